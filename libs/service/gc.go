@@ -1,0 +1,57 @@
+package service
+
+import (
+	"os"
+	"runtime"
+	"runtime/debug"
+	"runtime/metrics"
+)
+
+const (
+	heapFloor = 16 << 20
+
+	defaultPercent = 100
+	// maxPercent is where the runtime's own floor, 4 MiB at the default and
+	// scaled with the percentage, reaches ours.
+	maxPercent = defaultPercent * heapFloor / (4 << 20)
+	// percentStep keeps small changes from stopping the world after every cycle.
+	percentStep = 25
+)
+
+// PaceGC lets the heap grow to about 16 MB between collections. A proxy keeps
+// so little alive that it would otherwise collect many times a second. A heap
+// that is larger anyway is collected at the default ratio.
+//
+// PaceGC does nothing if GOGC or GOMEMLIMIT is set. Call it once, from main.
+func PaceGC() {
+	if os.Getenv("GOGC") == "" && os.Getenv("GOMEMLIMIT") == "" {
+		pace(defaultPercent)
+	}
+}
+
+// pace adjusts the collector, and arranges to run again after its next cycle.
+func pace(current int) {
+	samples := []metrics.Sample{
+		{Name: "/gc/heap/live:bytes"},
+		{Name: "/gc/scan/stack:bytes"},
+		{Name: "/gc/scan/globals:bytes"},
+	}
+	metrics.Read(samples)
+	next := gcPercent(samples[0].Value.Uint64(), samples[1].Value.Uint64()+samples[2].Value.Uint64())
+	if next != current {
+		debug.SetGCPercent(next)
+	}
+	// A pointer, because tiny objects without any share an allocation, and
+	// their cleanups may never run.
+	runtime.AddCleanup(new(*byte), pace, next)
+}
+
+// gcPercent returns the percentage at which the runtime's heap goal,
+// live + (live+roots)*percent/100, comes to heapFloor.
+func gcPercent(live, roots uint64) int {
+	if live >= heapFloor {
+		return defaultPercent
+	}
+	percent := int((heapFloor - live) * 100 / max(live+roots, 1))
+	return min(max(percent-percent%percentStep, defaultPercent), maxPercent)
+}
