@@ -1,0 +1,134 @@
+package mock
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"net/http"
+	"strings"
+)
+
+// A Leniency relaxes one of Anthropic's rules.
+type Leniency func(*messagesCheck)
+
+// ForeignSignatures accepts thinking that the mock did not sign, such as the
+// real provider's. A signature must still be there.
+func ForeignSignatures(c *messagesCheck) { c.foreignSignatures = true }
+
+// CheckAnthropic returns the [*Error] with which Anthropic would refuse a
+// messages request that has every beta header it needs, or nil.
+func CheckAnthropic(body []byte, leniencies ...Leniency) error {
+	return asError(messagesEndpoint{}.check(body, leniencies...).refusal)
+}
+
+// CheckAnthropicCount is [CheckAnthropic] for a count_tokens request.
+func CheckAnthropicCount(body []byte, leniencies ...Leniency) error {
+	return asError(messagesEndpoint{countOnly: true}.check(body, leniencies...).refusal)
+}
+
+// messagesEndpoint is Anthropic's messages API, or its count_tokens.
+type messagesEndpoint struct {
+	countOnly bool
+}
+
+func (messagesEndpoint) dialect() Dialect { return Anthropic }
+
+func (messagesEndpoint) admit(header http.Header, key string) *Error {
+	got, version := header.Get("X-Api-Key"), header.Get("Anthropic-Version")
+	switch {
+	case key != "" && got == "":
+		return &Error{Status: http.StatusUnauthorized, Message: "x-api-key header is required"}
+	case key != "" && got != key:
+		return &Error{Status: http.StatusUnauthorized, Message: "invalid x-api-key"}
+	case version == "":
+		return badRequest("anthropic-version: header is required")
+	case version != "2023-06-01" && version != "2023-01-01":
+		return badRequest("anthropic-version: %q is not a valid version", version)
+	}
+	return nil
+}
+
+func (e messagesEndpoint) read(header http.Header, body []byte) (Prompt, *Error) {
+	c := e.check(body)
+	betas := strings.Join(header.Values("Anthropic-Beta"), ",")
+	for _, field := range c.betaFields {
+		if betas == "" || !strings.Contains(betas, betaHeaders[field]) {
+			c.refuse(c.wording.unknown(field))
+		}
+	}
+	return c.prompt, c.refusal
+}
+
+func (e messagesEndpoint) check(body []byte, leniencies ...Leniency) *messagesCheck {
+	c := &messagesCheck{check: check{wording: anthropicWording{}}, countOnly: e.countOnly}
+	for _, relax := range leniencies {
+		relax(c)
+	}
+	c.request(c.root(body))
+	return c
+}
+
+// statusOverloaded is Anthropic's own status for a lack of capacity.
+const statusOverloaded = 529
+
+var anthropicErrorTypes = map[int]string{
+	http.StatusBadRequest:            "invalid_request_error",
+	http.StatusUnauthorized:          "authentication_error",
+	http.StatusPaymentRequired:       "billing_error",
+	http.StatusForbidden:             "permission_error",
+	http.StatusNotFound:              "not_found_error",
+	http.StatusRequestEntityTooLarge: "request_too_large",
+	http.StatusUnprocessableEntity:   "invalid_request_error",
+	http.StatusTooManyRequests:       "rate_limit_error",
+	http.StatusGatewayTimeout:        "timeout_error",
+	statusOverloaded:                 "overloaded_error",
+}
+
+func (messagesEndpoint) errorBody(e *Error) []byte {
+	type detail struct {
+		Type    string `json:"type"`
+		Message string `json:"message"`
+	}
+	return marshal(struct {
+		Type      string `json:"type"`
+		Error     detail `json:"error"`
+		RequestID string `json:"request_id"`
+	}{"error", detail{cmp.Or(anthropicErrorTypes[e.Status], "api_error"), e.Message}, "req_mock"})
+}
+
+func (e messagesEndpoint) errorEvent(failure *Error) []byte {
+	return event("error", e.errorBody(failure))
+}
+
+type anthropicWording struct{}
+
+func (anthropicWording) element(path string, index int) string {
+	return fmt.Sprintf("%s.%d", path, index)
+}
+
+func (anthropicWording) malformed() *Error {
+	return badRequest("The request body is not valid JSON")
+}
+
+func (anthropicWording) missing(path string) *Error {
+	return badRequest("%s: Field required", path)
+}
+
+func (anthropicWording) unknown(path string) *Error {
+	return badRequest("%s: Extra inputs are not permitted", path)
+}
+
+func (anthropicWording) mistyped(path, want string) *Error {
+	return badRequest("%s: Input should be a valid %s", path, want)
+}
+
+func (anthropicWording) notAmong(path, _ string, allowed []string) *Error {
+	return badRequest("%s: Input should be '%s'", path, strings.Join(allowed, "' or '"))
+}
+
+func (anthropicWording) outOfRange(path string, _, low, high float64) *Error {
+	if math.IsInf(high, 1) {
+		return badRequest("%s: Input should be greater than or equal to %v", path, low)
+	}
+	return badRequest("%s: range: %v..%v", path, low, high)
+}
