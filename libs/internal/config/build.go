@@ -1,0 +1,173 @@
+package config
+
+import (
+	"log/slog"
+	"strconv"
+	"time"
+)
+
+const (
+	defaultHost host = "127.0.0.1"
+	defaultPort port = 3000
+)
+
+var defaultTimeouts = Timeouts{
+	Connect:    10 * time.Second,
+	Total:      15 * time.Minute,
+	FirstToken: 10 * time.Minute,
+	Idle:       5 * time.Minute,
+}
+
+// A builder turns the decoded schema into a Config: it applies defaults,
+// resolves references and checks what no single value can show.
+type builder struct {
+	*report
+	env     environ
+	dir     string // of the config file, which relative paths start from
+	vendors []Vendor
+}
+
+func (b *builder) config(file *fileSchema) *Config {
+	timeouts := file.Gateway.Timeouts.over(defaultTimeouts)
+	cfg := &Config{
+		Gateway: b.gateway(&file.Gateway),
+		Models:  b.models(file, timeouts),
+		APIKeys: b.apiKeys(file.APIKeys),
+	}
+
+	// A disabled key counts, so that revoking the last one does not open the gateway.
+	auth := file.Gateway.Auth.Enabled
+	cfg.Gateway.Auth = bool(auth.or(len(file.APIKeys) > 0))
+	if cfg.Gateway.Auth && len(cfg.APIKeys) == 0 {
+		at := auth.at
+		if !auth.given() {
+			at = file.APIKeys[0].at
+		}
+		b.warn(at, "authentication is on and no entry of api_keys is enabled, so every request will be refused")
+	}
+
+	if allow := file.Gateway.AllowShorthand; allow.or(boolean(!cfg.Gateway.Auth)) {
+		cfg.Shorthand, cfg.Prefixes = b.shorthand(timeouts)
+		if !allow.given() && len(file.Models) > 0 {
+			cfg.Prefixes = nil // a slip in a model's name should be a 404, not a bill
+		}
+	}
+	return cfg
+}
+
+func (b *builder) gateway(g *gatewaySchema) Gateway {
+	level := slog.LevelInfo
+	if g.Debug.value {
+		level = slog.LevelDebug
+	}
+	return Gateway{
+		BindAddress:    b.bindAddress(g).String(),
+		Debug:          bool(g.Debug.value),
+		LogLevel:       slog.Level(g.LogLevel.or(logLevel(level))),
+		LogFormat:      g.LogFormat.or(LogJSON),
+		AllowedHosts:   toStrings(g.AllowedHosts),
+		AllowedOrigins: toStrings(g.AllowedOrigins),
+		KeepAlive:      duration(g.KeepAlive, 15*time.Second),
+		Limits:         b.limits(g),
+		Clients: Clients{
+			ReadTimeout:  duration(g.Clients.ReadTimeout, 10*time.Second),
+			WriteTimeout: duration(g.Clients.WriteTimeout, time.Minute),
+			IdleTimeout:  duration(g.Clients.IdleTimeout, 2*time.Minute),
+		},
+		Upstream: Upstream{
+			MaxIdlePerHost: int(g.Upstream.MaxIdlePerHost.or(1024)),
+			IdleTimeout:    duration(g.Upstream.IdleTimeout, 90*time.Second),
+			MaxLifetime:    duration(g.Upstream.MaxLifetime, 10*time.Minute),
+			PingInterval:   duration(g.Upstream.PingInterval, 30*time.Second),
+			PingTimeout:    duration(g.Upstream.PingTimeout, 15*time.Second),
+		},
+		Shutdown: Shutdown{
+			Delay: duration(g.Shutdown.Delay, 0),
+			Drain: duration(g.Shutdown.Drain, 10*time.Minute),
+		},
+	}
+}
+
+func (b *builder) bindAddress(g *gatewaySchema) address {
+	whole := g.BindAddress.or(address{defaultHost, defaultPort})
+	return address{
+		host: addressPart(b.report, g.Host, whole.host, g.BindAddress.at),
+		port: addressPart(b.report, g.Port, whole.port, g.BindAddress.at),
+	}
+}
+
+// addressPart chooses between host or port and its half of bind_address. The
+// higher layer wins, and within one layer bind_address does.
+func addressPart[T comparable](r *report, part setting[T], half T, whole place) T {
+	if part.at.layer > whole.layer {
+		return part.value
+	}
+	if part.given() && part.at.layer == whole.layer && part.value != half {
+		r.warn(part.at, "is ignored because bind_address says otherwise; keep one of the two")
+	}
+	return half
+}
+
+func (b *builder) limits(g *gatewaySchema) Limits {
+	limits := Limits{
+		MaxBodyBytes:     int(g.Limits.MaxBodyBytes.or(32 << 20)),
+		MaxInFlightBytes: int(g.Limits.MaxInFlightBytes.or(512 << 20)),
+		MaxReplyBytes:    int(g.Limits.MaxReplyBytes.or(64 << 20)),
+		MaxJSONDepth:     int(g.Limits.MaxJSONDepth.or(200)),
+	}
+	if limits.MaxBodyBytes > limits.MaxInFlightBytes {
+		at := g.Limits.MaxInFlightBytes.at
+		if !g.Limits.MaxInFlightBytes.given() {
+			at = g.Limits.MaxBodyBytes.at
+		}
+		b.warn(at, "max_body_bytes (%d) is more than max_in_flight_bytes (%d), so the largest bodies will always be refused",
+			limits.MaxBodyBytes, limits.MaxInFlightBytes)
+	}
+	return limits
+}
+
+func (b *builder) apiKeys(entries []apiKeySchema) []APIKey {
+	var keys []APIKey
+	seen := make(map[Secret]place)
+	for i, e := range entries {
+		key := e.Key.value
+		first, repeated := seen[key]
+		switch {
+		case !e.Key.given():
+			b.missing(e.at, "key", "give the secret that clients will send")
+		case key == "":
+			b.fail(e.Key.at, "is empty; give the secret that clients will send")
+		case repeated:
+			b.fail(e.Key.at, "is the same as that of %s; give each entry its own", first.key)
+		default:
+			seen[key] = e.at
+			if e.Enabled.or(true) {
+				keys = append(keys, APIKey{Name: string(e.Name.or(text("key-" + strconv.Itoa(i)))), Key: key})
+			}
+		}
+	}
+	return keys
+}
+
+// over returns base with the timeouts that t gives.
+func (t *timeoutsSchema) over(base Timeouts) Timeouts {
+	return Timeouts{
+		Connect:     duration(t.Connect, base.Connect),
+		Total:       duration(t.NonStreaming.Total, base.Total),
+		FirstToken:  duration(t.Streaming.FirstToken, base.FirstToken),
+		Idle:        duration(t.Streaming.Idle, base.Idle),
+		StreamTotal: duration(t.Streaming.Total, base.StreamTotal),
+	}
+}
+
+func duration[T millis | millisOrZero](s setting[T], fallback time.Duration) time.Duration {
+	return time.Duration(s.or(T(fallback)))
+}
+
+func toStrings[T ~string](values []T) []string {
+	var out []string
+	for _, v := range values {
+		out = append(out, string(v))
+	}
+	return out
+}

@@ -1,0 +1,244 @@
+package config
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"reflect"
+	"slices"
+	"strings"
+)
+
+// A scalar is a type of the schema that is written as a single value. Every
+// value reaches it as trimmed text, so 3000, "3000" and a variable set to 3000
+// are all the same.
+type scalar interface {
+	// parse must not quote text in its error if text could be a secret.
+	parse(text string) error
+}
+
+// A wrapper is any [setting].
+type wrapper interface {
+	target() any // a pointer to its value
+	give(at place)
+}
+
+// as returns the addressable v as a T, if a pointer to it is one.
+func as[T any](v reflect.Value) (T, bool) {
+	return reflect.TypeAssert[T](v.Addr())
+}
+
+// locate tells v its place, if it is a table that embeds [located].
+func locate(v reflect.Value, at place) {
+	if table, ok := as[interface{ locate(place) }](v); ok {
+		table.locate(at)
+	}
+}
+
+// fieldsOf returns the keys of a table, other spellings included, in the order
+// of the schema, and the index of the field behind each.
+func fieldsOf(table reflect.Type) (keys []string, index map[string][]int) {
+	index = make(map[string][]int)
+	for _, field := range reflect.VisibleFields(table) {
+		if tag, ok := field.Tag.Lookup("key"); ok {
+			for key := range strings.SplitSeq(tag, ",") {
+				keys, index[key] = append(keys, key), field.Index
+			}
+		}
+	}
+	return keys, index
+}
+
+// A decoder fills the schema. It refuses what the schema does not have, and
+// carries on after a problem in order to find the rest.
+type decoder struct {
+	*report
+}
+
+func (d decoder) document(file *fileSchema, doc node) {
+	d.decode(reflect.ValueOf(file).Elem(), doc)
+}
+
+func (d decoder) flag(dst wrapper, name, value string) {
+	d.decode(reflect.ValueOf(dst).Elem(), node{value: value, at: place{layer: layerFlag, source: name}})
+}
+
+// decode stores n in dst and reports whether it could. A null stores nothing.
+func (d decoder) decode(dst reflect.Value, n node) bool {
+	locate(dst, n.at)
+	if n.value == nil {
+		return true
+	}
+	if w, ok := as[wrapper](dst); ok {
+		ok := d.decode(reflect.ValueOf(w.target()).Elem(), n)
+		if ok {
+			w.give(n.at)
+		}
+		return ok
+	}
+
+	switch value := n.value.(type) {
+	case map[string]any:
+		if dst.Kind() == reflect.Map {
+			return d.namedTables(dst, n, value)
+		}
+		if isTable(dst.Type()) {
+			return d.table(dst, n, value)
+		}
+		d.fail(n.at, "expected %s, not a table", expected(dst))
+	case []any:
+		if dst.Kind() == reflect.Slice {
+			return d.list(dst, n, value)
+		}
+		d.fail(n.at, "expected %s, not a list", expected(dst))
+	default:
+		return d.single(dst, n)
+	}
+	return false
+}
+
+func (d decoder) single(dst reflect.Value, n node) bool {
+	text, ok := n.value.(string)
+	if !ok {
+		text = cmp.Or(n.outline.literal, fmt.Sprint(n.value))
+	}
+	text = strings.TrimSpace(text)
+
+	if s, ok := as[scalar](dst); ok {
+		err := s.parse(text)
+		if err != nil {
+			d.fail(n.at, "%v", err)
+		}
+		return err == nil
+	}
+	if dst.Kind() == reflect.Slice && !isTable(dst.Type().Elem()) {
+		return d.list(dst, n, splitList(text))
+	}
+	d.fail(n.at, "expected %s, not a single value", expected(dst))
+	return false
+}
+
+// splitList reads a list that is written as one value: a,b or ["a","b"].
+func splitList(text string) []any {
+	var items []any
+	if json.Unmarshal([]byte(text), &items) == nil {
+		return items
+	}
+	for item := range strings.SplitSeq(text, ",") {
+		if strings.TrimSpace(item) != "" {
+			items = append(items, item)
+		}
+	}
+	return items
+}
+
+func (d decoder) list(dst reflect.Value, n node, items []any) bool {
+	dst.Set(reflect.MakeSlice(dst.Type(), len(items), len(items)))
+	ok := true
+	for i, value := range items {
+		item := n.item(i, value)
+		if value == nil {
+			d.fail(item.at, "is empty; fill it in or remove it")
+			ok = false
+		}
+		ok = d.decode(dst.Index(i), item) && ok
+	}
+	return ok
+}
+
+func (d decoder) table(dst reflect.Value, n node, values map[string]any) bool {
+	keys, index := fieldsOf(dst.Type())
+	seen := make(map[any]string) // the key that each field was given under
+	ok := true
+	for _, key := range slices.Sorted(maps.Keys(values)) {
+		child := n.child(key, values[key])
+		if index[key] == nil {
+			d.unknownKey(n, key, child, keys)
+			ok = false
+			continue
+		}
+		field := dst.FieldByIndex(index[key])
+		id := field.Addr().Interface()
+		if other, dup := seen[id]; dup {
+			d.fail(child.at, "is another name for %s; keep one of the two", other)
+			ok = false
+			continue
+		}
+		seen[id] = key
+		ok = d.decode(field, child) && ok
+	}
+	return ok
+}
+
+func (d decoder) unknownKey(table node, key string, n node, valid []string) {
+	near, isSlip := nearest(key, valid)
+	_, holdsTable := n.value.(map[string]any)
+	switch {
+	case isSlip:
+		d.explain(table.at.child(near))
+	case holdsTable && table.name != "":
+		// TOML reads [models.gpt-4.1] as the table "1" in the model "gpt-4".
+		d.explain(table.at)
+		d.fail(n.at, "unknown key; put a name with a dot in quotes, as in %q, or %s", table.name+"."+key, suggest(key, valid))
+		return
+	}
+	d.fail(n.at, "unknown key; %s", suggest(key, valid))
+}
+
+func (d decoder) namedTables(dst reflect.Value, n node, values map[string]any) bool {
+	ok := true
+	for _, key := range slices.Sorted(maps.Keys(values)) {
+		child := n.child(key, values[key])
+		child.name = strings.TrimSpace(key)
+		switch {
+		case child.name == "":
+			d.fail(child.at, "the name is empty")
+			ok = false
+		case dst.MapIndex(reflect.ValueOf(child.name)).IsValid():
+			d.fail(child.at, "differs from another name only by spaces; keep one of the two")
+			ok = false
+		default:
+			ok = d.decode(entry(dst, child.name), child) && ok
+		}
+	}
+	return ok
+}
+
+// entry returns the table that a map has under name, adding it if need be.
+func entry(tables reflect.Value, name string) reflect.Value {
+	if tables.IsNil() {
+		tables.Set(reflect.MakeMap(tables.Type()))
+	}
+	key := reflect.ValueOf(name)
+	if !tables.MapIndex(key).IsValid() {
+		tables.SetMapIndex(key, reflect.New(tables.Type().Elem().Elem()))
+	}
+	return tables.MapIndex(key).Elem()
+}
+
+func isTable(t reflect.Type) bool {
+	if t.Kind() != reflect.Struct {
+		return false
+	}
+	keys, _ := fieldsOf(t)
+	return len(keys) > 0
+}
+
+// expected describes what dst holds, for someone who wrote something else.
+func expected(dst reflect.Value) string {
+	_, isScalar := as[scalar](dst)
+	switch t := dst.Type(); {
+	case isScalar:
+		return "a single value"
+	case t.Kind() == reflect.Map:
+		return "a table for each name"
+	case t.Kind() == reflect.Struct:
+		keys, _ := fieldsOf(t)
+		return "a table with " + oneOf(keys)
+	case isTable(t.Elem()):
+		return `a list of tables, each under [[double brackets]] in TOML or after "- " in YAML`
+	default:
+		return "a list"
+	}
+}

@@ -1,0 +1,104 @@
+package config
+
+import (
+	"errors"
+	"path/filepath"
+	"strings"
+
+	"github.com/knadh/koanf/parsers/toml/v2"
+	"github.com/knadh/koanf/parsers/yaml"
+	"github.com/knadh/koanf/v2"
+)
+
+const (
+	maxFileBytes = 4 << 20
+	// keyDelimiter stands in for koanf's usual dot, which model names contain.
+	keyDelimiter = "\x00"
+)
+
+// A format is a language that a config file can be written in.
+type format struct {
+	parser koanf.Parser
+	// outline reads the layout of text, and reports what the parser would
+	// misread, or refuse without naming a line.
+	outline func(text []byte, file place, r *report) *outline
+	// explain turns a parser's error into a line and words that quote no value.
+	explain func(err error) (line int, text string)
+}
+
+var formats = map[string]format{
+	".toml": {toml.Parser(), outlineTOML, explainTOML},
+	".yaml": {yaml.Parser(), outlineYAML, explainYAML},
+	".yml":  {yaml.Parser(), outlineYAML, explainYAML},
+}
+
+// An outline holds what parsing into maps loses: where a value was written,
+// and how.
+type outline struct {
+	line int
+	// literal is a scalar as it was written, so that a model called 4.10 does
+	// not become 4.1.
+	literal string
+	keys    map[string]*outline
+	items   []*outline
+}
+
+// A node is a value that has yet to be decoded.
+type node struct {
+	value   any // map[string]any, []any, a scalar, or nil
+	at      place
+	outline outline
+	name    string // of a table that the user names, such as a model
+}
+
+func (n node) child(name string, value any) node {
+	return newNode(value, n.at.child(name), n.outline.keys[name])
+}
+
+func (n node) item(i int, value any) node {
+	var o *outline
+	if i < len(n.outline.items) {
+		o = n.outline.items[i]
+	}
+	return newNode(value, n.at.item(i), o)
+}
+
+func newNode(value any, at place, o *outline) node {
+	if o == nil {
+		return node{value: value, at: at}
+	}
+	return node{value: value, at: at.on(o.line), outline: *o}
+}
+
+// readDocument parses a config file, or reports why it cannot.
+func readDocument(path string, r *report) (doc node, ok bool) {
+	file := place{layer: layerFile, source: path}
+	text, err := readText(path, maxFileBytes)
+	if err != nil {
+		r.fail(file, "the config file %v", err)
+		return node{}, false
+	}
+	f, ok := formats[strings.ToLower(filepath.Ext(path))]
+	if !ok {
+		r.fail(file, "the config file's name must end in .toml, .yaml or .yml, which tells its format")
+		return node{}, false
+	}
+	layout := f.outline([]byte(text), file, r)
+	if len(r.problems) > 0 {
+		return node{}, false
+	}
+	k := koanf.New(keyDelimiter)
+	if err := k.Load(textProvider(text), f.parser); err != nil {
+		line, text := f.explain(err)
+		r.fail(file.on(line), "%s", text)
+		return node{}, false
+	}
+	return newNode(k.Raw(), file, layout), true
+}
+
+// textProvider is a [koanf.Provider] of text that has been read already.
+type textProvider string
+
+func (t textProvider) ReadBytes() ([]byte, error) { return []byte(t), nil }
+
+func (textProvider) Read() (map[string]any, error) { return nil, errors.ErrUnsupported }

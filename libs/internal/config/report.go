@@ -1,0 +1,128 @@
+package config
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// A layer is a source of settings. A higher one overrides a lower one.
+type layer int
+
+const (
+	layerNone layer = iota
+	layerFile
+	layerEnv
+	layerFlag
+)
+
+// A place says where a setting was written.
+type place struct {
+	layer  layer
+	source string // the file, variable or flag
+	line   int    // zero if unknown
+	key    string // as in models."gpt-4.1".routing[0]
+}
+
+var bareKey = regexp.MustCompile(`^[A-Za-z0-9_-]+$`)
+
+// child returns the place of a key in the table at p.
+func (p place) child(name string) place {
+	if !bareKey.MatchString(name) {
+		name = strconv.Quote(name)
+	}
+	if p.key != "" {
+		name = p.key + "." + name
+	}
+	p.key = name
+	return p
+}
+
+// item returns the place of an element of the list at p.
+func (p place) item(i int) place {
+	p.key += "[" + strconv.Itoa(i) + "]"
+	return p
+}
+
+// on returns p on another line, unless that line is unknown.
+func (p place) on(line int) place {
+	p.line = cmp.Or(line, p.line)
+	return p
+}
+
+func (p place) String() string {
+	s := p.source
+	if p.line > 0 {
+		s += ":" + strconv.Itoa(p.line)
+	}
+	if p.key != "" {
+		s += ": " + p.key
+	}
+	return s
+}
+
+// A report gathers what is wrong, so that the user can fix it all in one go.
+type report struct {
+	problems []finding
+	warnings []finding
+	// explained holds the keys that lack a value because of a reported problem.
+	explained map[string]bool
+}
+
+type finding struct {
+	at   place
+	text string
+}
+
+// fail records a problem, which stops the configuration from loading.
+func (r *report) fail(at place, format string, args ...any) {
+	r.problems = append(r.problems, finding{at, fmt.Sprintf(format, args...)})
+	r.explain(at)
+}
+
+// warn records something that loads but will not work.
+func (r *report) warn(at place, format string, args ...any) {
+	r.warnings = append(r.warnings, finding{at, fmt.Sprintf(format, args...)})
+}
+
+func (r *report) explain(at place) {
+	if r.explained == nil {
+		r.explained = make(map[string]bool)
+	}
+	r.explained[at.key] = true
+}
+
+// missing records that a table lacks a key, unless that only follows from a
+// problem that is known already, such as the key being misspelt.
+func (r *report) missing(table place, key, fix string) {
+	if at := table.child(key); !r.explained[table.key] && !r.explained[at.key] {
+		r.fail(at, "is missing; %s", fix)
+	}
+}
+
+func (r *report) err() error {
+	switch lines := render(r.problems); len(lines) {
+	case 0:
+		return nil
+	case 1:
+		return errors.New(lines[0])
+	default:
+		return fmt.Errorf("the configuration has %d problems:\n  %s", len(lines), strings.Join(lines, "\n  "))
+	}
+}
+
+// render returns one line for each finding, in the order of their sources.
+func render(findings []finding) []string {
+	slices.SortStableFunc(findings, func(a, b finding) int {
+		return cmp.Or(cmp.Compare(a.at.layer, b.at.layer), cmp.Compare(a.at.line, b.at.line))
+	})
+	var lines []string
+	for _, f := range findings {
+		lines = append(lines, f.at.String()+": "+f.text)
+	}
+	return lines
+}
