@@ -176,6 +176,21 @@ func TestCredentials(t *testing.T) {
 	}
 }
 
+func TestWarnings(t *testing.T) {
+	cfg := mustLoad(t, "c.yaml", `gateway:
+  limits: {max_in_flight_bytes: 1000}
+providers:
+  - {name: a, type: openai, api_key: k, api_base: }
+  - {name: b, type: echo, api_key: k}
+`)
+	equal(t, "warnings", cfg.Warnings, []string{
+		"c.yaml:2: gateway.limits.max_in_flight_bytes: max_body_bytes (33554432) is more than max_in_flight_bytes (1000), " +
+			"so the largest bodies will always be refused",
+		"c.yaml:4: providers[0].api_base: has no value, so its default applies",
+		"c.yaml:5: providers[1]: the type echo calls no server, so its URL and key are ignored",
+	})
+}
+
 func TestSecretsDoNotPrint(t *testing.T) {
 	cred := Credential{Key: "sk-1"}
 	equal(t, "printed", fmt.Sprintf("%v %#v", cred, cred.Key), "{[redacted] } [redacted]")

@@ -19,7 +19,7 @@ func (s *Secret) parse(text string) error {
 	return nil
 }
 
-// keyLocation says where a provider's key is. At most one field is set.
+// keyLocation says where a provider's key is. The first field that is set applies.
 type keyLocation struct {
 	Env         variable `key:"env"`
 	path        text

@@ -67,10 +67,14 @@ func (d decoder) flag(dst wrapper, name, value string) {
 // decode stores n in dst and reports whether it could. A null stores nothing.
 func (d decoder) decode(dst reflect.Value, n node) bool {
 	locate(dst, n.at)
+	w, isSetting := as[wrapper](dst)
 	if n.value == nil {
+		if isSetting && n.at.layer == layerFile {
+			d.warn(n.at, "has no value, so its default applies")
+		}
 		return true
 	}
-	if w, ok := as[wrapper](dst); ok {
+	if isSetting {
 		ok := d.decode(reflect.ValueOf(w.target()).Elem(), n)
 		if ok {
 			w.give(n.at)

@@ -3,6 +3,7 @@ package config
 import (
 	"errors"
 	"path/filepath"
+	"regexp"
 	"strings"
 
 	"github.com/knadh/koanf/parsers/toml/v2"
@@ -83,6 +84,11 @@ func readDocument(path string, r *report) (doc node, ok bool) {
 		r.fail(file, "the config file's name must end in .toml, .yaml or .yml, which tells its format")
 		return node{}, false
 	}
+	if strings.HasPrefix(strings.TrimSpace(text), "```") {
+		r.fail(file, "the config file is a Markdown code block; remove the ``` lines around it")
+		return node{}, false
+	}
+	text = plainSpaces(text)
 	layout := f.outline([]byte(text), file, r)
 	if len(r.problems) > 0 {
 		return node{}, false
@@ -94,6 +100,15 @@ func readDocument(path string, r *report) (doc node, ok bool) {
 		return node{}, false
 	}
 	return newNode(k.Raw(), file, layout), true
+}
+
+// beforeValue matches a line's indentation, and its key if it has one.
+var beforeValue = regexp.MustCompile(`(?m)^[ \t\x{A0}-]*(?:[\w."/-]+[ \x{A0}]*[=:][ \x{A0}]*)?`)
+
+// plainSpaces replaces the no-break spaces that come with text copied from a
+// web page. It leaves those inside a value alone.
+func plainSpaces(text string) string {
+	return beforeValue.ReplaceAllStringFunc(text, strings.NewReplacer("\u00A0", " ").Replace)
 }
 
 // textProvider is a [koanf.Provider] of text that has been read already.

@@ -74,6 +74,10 @@ func (d decoder) override(dst reflect.Value, path []string, n node) bool {
 		dst, n.at, ok = d.findField(dst, n.at, word)
 	case dst.Kind() == reflect.Map:
 		dst, n.at, ok = d.findEntry(dst, n.at, word)
+	case dst.Kind() == reflect.Slice && n.value == nil && !isTable(dst.Type().Elem()):
+		// An empty value adds no item. It does add a table, which is then found
+		// incomplete: a client key that failed to render must not go unnoticed.
+		return true
 	case dst.Kind() == reflect.Slice:
 		dst, n.at, ok = d.findItem(dst, n.at, word)
 	default:

@@ -2,6 +2,7 @@ package config
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 
 	"github.com/google/go-cmp/cmp/cmpopts"
@@ -25,6 +26,7 @@ models:
 		"SLUICE__GATEWAY__AUTH__ENABLED=1",
 		"sluice__gateway__allowed_hosts=a, b",
 		"SLUICE__GATEWAY__PORT=",
+		"SLUICE__GATEWAY__ALLOWED_HOSTS__2=",
 		"SLUICE__PROVIDERS__LOCAL_VLLM__API_BASE=http://new.test/?a=b",
 		"SLUICE__API_KEYS__0__KEY=new",
 		`SLUICE__MODELS__GPT_4_1__ROUTING=["local-vllm","main"]`,
@@ -42,15 +44,16 @@ func TestOverridesAloneMakeAConfig(t *testing.T) {
 		"SLUICE__MODELS__FAST__PROVIDERS__P__API_KEY_LOCATION__ENV=MINE",
 		"SLUICE__MODELS__Llama-3.1__PROVIDERS__P__TYPE=echo",
 	}
-	file := `
+	file := []string{`
 models.fast.providers.p = { type = "openai", api_key_location = "env::MINE" }
 models."Llama-3.1".providers.p.type = "echo"
-`
+`}
 	for i := range 12 {
 		env = append(env, fmt.Sprintf("SLUICE__API_KEYS__%d__KEY=k%[1]d", i))
-		file += fmt.Sprintf("[[api_keys]]\nkey = 'k%d'\n", i)
+		file = append(file, fmt.Sprintf("[[api_keys]]\nkey = 'k%d'", i))
 	}
-	equal(t, "config", mustLoad(t, "c.toml", "", env...), mustLoad(t, "c.toml", file), cmpopts.IgnoreFields(Config{}, "Warnings"))
+	want := mustLoad(t, "c.toml", strings.Join(file, "\n"))
+	equal(t, "config", mustLoad(t, "c.toml", "", env...), want, cmpopts.IgnoreFields(Config{}, "Warnings"))
 }
 
 func TestBadOverrides(t *testing.T) {

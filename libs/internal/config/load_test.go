@@ -232,6 +232,7 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 		"UTF-16 BE":        func(s string) string { return inUTF16(binary.BigEndian, "\uFEFF"+s) },
 		"UTF-16, no BOM":   func(s string) string { return inUTF16(binary.LittleEndian, s) },
 		"Windows-1252":     replace("é", "\xe9"),
+		"no-break spaces":  replace("  ", "\u00A0\u00A0", "port = ", "port\u00A0=\u00A0", "port: ", "port:\u00A0"),
 		"CRLF":             replace("\n", "\r\n"),
 		"CR":               replace("\n", "\r"),
 		"no last line end": strings.TrimSpace,

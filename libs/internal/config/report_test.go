@@ -53,6 +53,7 @@ func TestProblems(t *testing.T) {
 		{"c.yaml", "gateway:\n\tport: 1", ":2: this is not valid YAML: found character that cannot start any token; indent with spaces"},
 		{"c.yaml", "gateway:\n  port: 1\n  port: 2", ":3: gateway.port: is on line 2 already"},
 		{"c.yaml", "gateway: {}\n---\nmodels: {}", ":2: a second YAML document"},
+		{"c.yaml", "```yaml\ngateway: {}\n```", "remove the ``` lines"},
 		{"c.yaml", "hunter2", `:1: expected sections such as "gateway:"`},
 		{"c.yaml", "api_keys:\n- key: *hunter2", "an alias has no anchor"},
 		{"c.yaml", "api_keys:\n- key: !secret hunter2", ":2: api_keys[0].key: YAML tags are not supported"},
