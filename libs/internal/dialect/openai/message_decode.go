@@ -1,0 +1,205 @@
+package openai
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"strings"
+
+	"github.com/sluicegw/sluice/libs/internal/dialect"
+	"github.com/sluicegw/sluice/libs/internal/llm"
+	"github.com/sluicegw/sluice/libs/internal/rawjson"
+)
+
+func (d *requestDecoder) message(message rawjson.Value) {
+	m := llm.Message{Blocks: d.content(message.Get("content")), Origin: message}
+	role := message.Get("role")
+	switch string(role.Bytes()) {
+	case "system", "developer":
+		m.Role = llm.System
+	case "user":
+	case "assistant":
+		m.Role, m.Blocks = llm.Assistant, d.assistantBlocks(message, m.Blocks)
+	case "tool":
+		id, _, _ := dialect.CutCarrier(d.Need(message, "tool_call_id", rawjson.Text).Escaped())
+		m.Blocks = toolResult(message, id, m.Blocks)
+	case "function":
+		m.Blocks = toolResult(message, d.legacyCallID(), m.Blocks)
+	default:
+		d.Failf(role, "must be system, developer, user, assistant or tool")
+	}
+	if mark := d.cacheMark(message); mark.Set && len(m.Blocks) > 0 {
+		m.Blocks[len(m.Blocks)-1].Meta().Cache = mark
+	}
+	for key, value := range message.Members() {
+		switch string(key) {
+		case "role", "content", "tool_calls", "tool_call_id", "function_call", "refusal", "cache_control",
+			inReasoning, inReasoningContent, "reasoning_details", "thinking_blocks":
+		case "name": // of a tool result, it repeats what the call says
+			if !role.Is("tool") && !role.Is("function") {
+				dialect.Drop(&d.Warnings, "messages[].name", value)
+			}
+		default:
+			dialect.Drop(&d.Warnings, "messages[]."+string(key), value)
+		}
+	}
+	d.Messages = append(d.Messages, m)
+}
+
+func toolResult(origin rawjson.Value, id rawjson.String, content []llm.Block) []llm.Block {
+	return []llm.Block{&llm.ToolResult{BlockMeta: llm.BlockMeta{Origin: origin}, CallID: id, Content: content}}
+}
+
+func (d *requestDecoder) legacyCallID() rawjson.String {
+	return fmt.Appendf(nil, "call_%d", d.legacyCalls)
+}
+
+// assistantBlocks puts a turn back in the order that it was written in:
+// reasoning, text, then tool calls, each after the reasoning that it carries.
+func (d *requestDecoder) assistantBlocks(message rawjson.Value, content []llm.Block) []llm.Block {
+	if refusal := d.String(message.Get("refusal")); len(refusal) > 0 {
+		content = append(content, &llm.Text{Text: refusal})
+	}
+	var lead, calls []llm.Block
+	for call := range message.Get("tool_calls").Items() {
+		id, carrier, found := dialect.CutCarrier(d.Need(call, "id", rawjson.Text).Escaped())
+		if found {
+			into := &calls
+			if len(calls) == 0 {
+				into = &lead
+			}
+			for _, reasoning := range dialect.OpenCarrier(carrier) {
+				*into = append(*into, reasoning)
+			}
+		}
+		calls = append(calls, d.toolCall(call, id, d.Need(call, "function", rawjson.Object)))
+	}
+	if call := d.Want(message.Get("function_call"), rawjson.Object); call.IsSet() {
+		d.legacyCalls++
+		calls = append(calls, d.toolCall(call, d.legacyCallID(), call))
+	}
+	if len(lead) == 0 && !containsReasoning(calls) {
+		lead = historyReasoning(message)
+	}
+	if len(lead) == 0 && len(content) == 0 {
+		return calls
+	}
+	return append(append(lead, content...), calls...)
+}
+
+func containsReasoning(blocks []llm.Block) bool {
+	for _, block := range blocks {
+		if _, ok := block.(*llm.Reasoning); ok {
+			return true
+		}
+	}
+	return false
+}
+
+func (d *requestDecoder) toolCall(origin rawjson.Value, id rawjson.String, function rawjson.Value) *llm.ToolCall {
+	return &llm.ToolCall{
+		BlockMeta: llm.BlockMeta{Origin: origin, Cache: d.cacheMark(origin)},
+		ID:        id,
+		Name:      d.Need(function, "name", rawjson.Text).Escaped(),
+		Arguments: arguments(d.Want(function.Get("arguments"), rawjson.Text|rawjson.Object)),
+	}
+}
+
+// arguments returns JSON text. It belongs in a string, but some send it bare.
+func arguments(v rawjson.Value) []byte {
+	if v.Kind() == rawjson.Object {
+		return v.Raw()
+	}
+	return v.Bytes()
+}
+
+func (d *requestDecoder) content(content rawjson.Value) []llm.Block {
+	if content.Kind() == rawjson.Text {
+		return []llm.Block{&llm.Text{BlockMeta: llm.BlockMeta{Origin: content}, Text: content.Escaped()}}
+	}
+	var blocks []llm.Block
+	for part := range content.Items() {
+		block := d.part(part)
+		*block.Meta() = llm.BlockMeta{Origin: part, Cache: d.cacheMark(part)}
+		blocks = append(blocks, block)
+	}
+	return blocks
+}
+
+func (d *requestDecoder) part(part rawjson.Value) llm.Block {
+	kind := d.Need(part, "type", rawjson.Text)
+	switch string(kind.Bytes()) {
+	case "text":
+		return &llm.Text{Text: d.Need(part, "text", rawjson.Text).Escaped()}
+	case "refusal":
+		return &llm.Text{Text: d.Need(part, "refusal", rawjson.Text).Escaped()}
+	case "thinking":
+		var text rawjson.String
+		for piece := range part.Get("thinking").Items() {
+			text = append(text, piece.Get("text").Escaped()...)
+		}
+		return &llm.Reasoning{Text: text}
+	case "image_url":
+		link := d.Need(part, "image_url", rawjson.Object|rawjson.Text)
+		if link.Kind() == rawjson.Object {
+			if detail := link.Get("detail"); !detail.Is("auto") {
+				dialect.Drop(&d.Warnings, "image_url.detail", detail)
+			}
+			link = d.Need(link, "url", rawjson.Text)
+		}
+		return d.media(llm.Image, link)
+	case "document_url":
+		return d.media(llm.Document, d.Need(part, "document_url", rawjson.Text))
+	case "file":
+		return d.file(d.Need(part, "file", rawjson.Object))
+	case "input_audio":
+		return &llm.Media{Kind: llm.Audio, Base64: d.String(part.Get("input_audio").Get("data"))}
+	default:
+		return &llm.Unknown{What: fmt.Sprintf("a part of type %.80q", kind.Bytes())}
+	}
+}
+
+func (d *requestDecoder) file(file rawjson.Value) llm.Block {
+	if !file.Get("file_data").IsSet() && file.Get("file_id").IsSet() {
+		return &llm.Unknown{What: "a file that is stored with OpenAI (file_id)"}
+	}
+	media := d.media(llm.Document, d.Need(file, "file_data", rawjson.Text))
+	if len(media.URL) > 0 && bytes.IndexByte(media.URL, ':') < 0 { // base64 with no data URL around it
+		media.Base64, media.URL = media.URL, nil
+	}
+	media.Name = d.String(file.Get("filename"))
+	return media
+}
+
+// media reads a link, or a data URL.
+func (d *requestDecoder) media(kind llm.MediaKind, link rawjson.Value) *llm.Media {
+	const scheme = "data:"
+	url := link.Escaped()
+	if len(url) < len(scheme) || !strings.EqualFold(string(url[:len(scheme)]), scheme) {
+		if len(url) == 0 {
+			d.Failf(link, "must not be empty")
+		}
+		return &llm.Media{Kind: kind, URL: url}
+	}
+	header, data, _ := bytes.Cut(url[len(scheme):], []byte{','})
+	params := strings.ToLower(rawjson.String(header).String())
+	if !strings.HasSuffix(params, ";base64") || len(data) == 0 {
+		d.Failf(link, "must be a link, or a data URL of the form data:TYPE;base64,DATA")
+	}
+	mediaType, _, _ := strings.Cut(params, ";")
+	return &llm.Media{Kind: cmp.Or(kindOf(mediaType), kind), Type: mediaType, Base64: data}
+}
+
+// kindOf goes by the media type, since clients send PDFs as images and images as files.
+func kindOf(mediaType string) llm.MediaKind {
+	switch family, _, _ := strings.Cut(mediaType, "/"); {
+	case family == "image":
+		return llm.Image
+	case family == "audio":
+		return llm.Audio
+	case family == "text" || mediaType == "application/pdf":
+		return llm.Document
+	default:
+		return ""
+	}
+}

@@ -1,0 +1,71 @@
+// Package openai speaks OpenAI's chat completions API, and knows how the many
+// servers that copy it differ from the original.
+package openai
+
+import (
+	"cmp"
+	"net/http"
+
+	"github.com/sluicegw/sluice/libs/internal/dialect"
+	"github.com/sluicegw/sluice/libs/internal/llm"
+	"github.com/sluicegw/sluice/libs/internal/rawjson"
+)
+
+// Dialect is both sides of the API.
+type Dialect struct{}
+
+const name = "openai"
+
+// Name implements [dialect.Client] and [dialect.Provider].
+func (Dialect) Name() string { return name }
+
+// KeepAlive implements [dialect.Client].
+func (Dialect) KeepAlive() string { return ": keep-alive\n\n" }
+
+// EncodeError implements [dialect.Client].
+func (Dialect) EncodeError(w *rawjson.Writer, err *llm.Error) {
+	w.Object().Key("error").Object().
+		Key("message").Text(err.Message).
+		Key("type").Text(errorType(err.Status)).
+		Key("param").TextOrNull(err.Param).
+		Key("code").TextOrNull(err.Code).
+		EndObject().EndObject()
+}
+
+// EncodeStreamError implements [dialect.Client].
+func (d Dialect) EncodeStreamError(w *rawjson.Writer, err *llm.Error) {
+	d.EncodeError(w.Append("data: "), err)
+	w.Append("\n\n")
+}
+
+func errorType(status int) string {
+	switch {
+	case status == http.StatusUnauthorized:
+		return "authentication_error"
+	case status == http.StatusForbidden:
+		return "permission_error"
+	case status == http.StatusTooManyRequests:
+		return "rate_limit_error"
+	case status >= http.StatusInternalServerError:
+		return "server_error"
+	default:
+		return "invalid_request_error"
+	}
+}
+
+// EncodeModel implements [dialect.Client].
+func (Dialect) EncodeModel(w *rawjson.Writer, model dialect.Model) {
+	w.Object().Key("id").Text(model.ID).Literal(`"object":"model"`).
+		Key("created").Int(int(model.Created.Unix())).
+		Key("owned_by").Text(cmp.Or(model.Owner, "sluice")).
+		EndObject()
+}
+
+// EncodeModels implements [dialect.Client].
+func (d Dialect) EncodeModels(w *rawjson.Writer, models []dialect.Model, _ bool) {
+	w.Object().Literal(`"object":"list"`).Key("data").Array()
+	for _, model := range models {
+		d.EncodeModel(w, model)
+	}
+	w.EndArray().EndObject()
+}

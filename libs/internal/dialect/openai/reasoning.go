@@ -1,0 +1,146 @@
+package openai
+
+import (
+	"bytes"
+	"strings"
+
+	"github.com/sluicegw/sluice/libs/internal/dialect"
+	"github.com/sluicegw/sluice/libs/internal/llm"
+	"github.com/sluicegw/sluice/libs/internal/rawjson"
+)
+
+// OpenAI's chat API has no reasoning text. The servers that copy it have added
+// reasoning_content (DeepSeek), reasoning (Groq), thinking parts (Mistral) and
+// reasoning_details (OpenRouter). The Data of a seal that this dialect issues
+// is the name of the field to send the text back in, or the signed details.
+const (
+	inReasoningContent = "reasoning_content"
+	inReasoning        = "reasoning"
+	inContent          = "content"
+)
+
+const (
+	foreignReasoning = "earlier reasoning was dropped: it came from another provider"
+	claudeFormat     = "anthropic-claude-v1"
+)
+
+func issuer(target dialect.Target) string { return name + ":" + target.Server }
+
+// needsCarrier reports whether a client of this dialect has to be helped to
+// bring a seal back.
+func needsCarrier(seal llm.Seal) bool {
+	return len(seal.Data) > 0 && !strings.HasPrefix(seal.Issuer, name+":")
+}
+
+// writeDetail writes sealed reasoning as an item of reasoning_details.
+func writeDetail(w *rawjson.Writer, block *llm.Reasoning, index int) {
+	w.Object()
+	if block.Seal.Redacted {
+		w.Literal(`"type":"reasoning.encrypted"`).Key("data").String(block.Seal.Data)
+	} else {
+		w.Literal(`"type":"reasoning.text"`).Key("text").String(block.Text).Key("signature").String(block.Seal.Data)
+	}
+	if block.Seal.Issuer == dialect.IssuerAnthropic {
+		w.Key("format").Text(claudeFormat)
+	}
+	w.Key("issuer").Text(block.Seal.Issuer).Key("index").Int(index).EndObject()
+}
+
+// hasOurDetails reports whether writeDetail made a message's reasoning_details.
+func hasOurDetails(message rawjson.Value) bool {
+	return message.Get("reasoning_details").First().Get("issuer").IsSet()
+}
+
+// historyReasoning reads the reasoning that a client sends back in a message.
+func historyReasoning(message rawjson.Value) []llm.Block {
+	var blocks []llm.Block
+	add := func(issuer string, text, signature, data rawjson.Value) {
+		if seal := data.Or(signature).Escaped(); len(seal) > 0 && issuer != "" {
+			blocks = append(blocks, &llm.Reasoning{
+				Text: text.Escaped(),
+				Seal: llm.Seal{Issuer: issuer, Data: seal, Redacted: data.IsSet()},
+			})
+		}
+	}
+	for detail := range message.Get("reasoning_details").Items() {
+		issuer := detail.Get("issuer").Text()
+		if detail.Get("format").Is(claudeFormat) {
+			issuer = dialect.IssuerAnthropic
+		}
+		add(issuer, detail.Get("text"), detail.Get("signature"), detail.Get("data"))
+	}
+	if len(blocks) == 0 {
+		for block := range message.Get("thinking_blocks").Items() { // as LiteLLM's clients keep them
+			add(dialect.IssuerAnthropic, block.Get("thinking"), block.Get("signature"), block.Get("data"))
+		}
+	}
+	if text := message.Get(inReasoningContent).Or(message.Get(inReasoning)).Escaped(); len(blocks) == 0 && len(text) > 0 {
+		blocks = append(blocks, &llm.Reasoning{Text: text})
+	}
+	return blocks
+}
+
+// A sealer gathers what a provider needs to take one block of reasoning back.
+type sealer struct {
+	field   string
+	details rawjson.Writer // items without the brackets, and without their text
+}
+
+// note keeps the items of reasoning_details that are signed or encrypted.
+func (s *sealer) note(details rawjson.Value) {
+	for detail := range details.Items() {
+		if !isSealedDetail(detail) || len(s.details.Buf) > dialect.MaxHeld {
+			continue
+		}
+		var edits rawjson.Edits
+		detail, _ = rawjson.Parse(detail.Raw(), rawjson.Lenient)
+		text := detail.Get("text")
+		edits.Remove(detail, func(v rawjson.Value) bool { return v == text })
+		s.details.Raw(bytes.Join(edits.Apply(detail), nil))
+	}
+}
+
+func isSealedDetail(detail rawjson.Value) bool {
+	return !detail.Get("signature").Empty() || !detail.Get("data").Empty()
+}
+
+// seal returns the seal, and readies s for the next block.
+func (s *sealer) seal(issuer string) llm.Seal {
+	seal := llm.Seal{Issuer: issuer, Data: rawjson.String(s.field)}
+	if len(s.details.Buf) > 0 {
+		seal.Data = append(rawjson.AppendEscaped([]byte("["), s.details.Buf), ']')
+	}
+	*s = sealer{}
+	return seal
+}
+
+// writeReasoning gives a provider its own reasoning back, as members of a message.
+func writeReasoning(w *rawjson.Writer, blocks []*llm.Reasoning) {
+	var texts []rawjson.String
+	field, hasDetails := inReasoningContent, false
+	for _, block := range blocks {
+		texts = append(texts, block.Text)
+		if string(block.Seal.Data) == inReasoning {
+			field = inReasoning
+		}
+		details, _ := rawjson.Parse(block.Seal.Data.Decode(), rawjson.Lenient)
+		for detail := range details.Items() {
+			if !hasDetails {
+				w.Key("reasoning_details").Array()
+			}
+			field, hasDetails = inReasoning, true
+			w.Object()
+			for key, value := range detail.Members() {
+				w.Bytes(key).Append(":").Raw(value.Raw())
+			}
+			if detail.Get("type").Is("reasoning.text") {
+				w.Key("text").String(block.Text)
+			}
+			w.EndObject()
+		}
+	}
+	if hasDetails {
+		w.EndArray()
+	}
+	w.Key(field).String(texts...)
+}

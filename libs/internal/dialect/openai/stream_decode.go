@@ -1,0 +1,91 @@
+package openai
+
+import (
+	"bytes"
+
+	"github.com/sluicegw/sluice/libs/internal/dialect"
+	"github.com/sluicegw/sluice/libs/internal/llm"
+	"github.com/sluicegw/sluice/libs/internal/rawjson"
+	"github.com/sluicegw/sluice/libs/internal/sse"
+)
+
+type streamDecoder struct {
+	summary llm.Summary
+	ending  ending
+	blocks  sequencer
+	// One bit for each choice that has begun, and that has finished.
+	begun, finished uint64
+}
+
+// NewStreamDecoder implements [dialect.Provider].
+func (Dialect) NewStreamDecoder(target dialect.Target) dialect.StreamDecoder {
+	return &streamDecoder{blocks: sequencer{target: target}}
+}
+
+func (d *streamDecoder) Summary() *llm.Summary { return &d.summary }
+
+func (d *streamDecoder) Decode(frame *dialect.Frame, message sse.Message, doc *rawjson.Doc) error {
+	data := bytes.TrimSpace(message.Data)
+	switch {
+	case len(data) == 0 || string(message.Event) == "ping":
+		return nil
+	case string(data) == "[DONE]":
+		d.complete(frame)
+		return nil
+	}
+	chunk, err := doc.Parse(data, rawjson.Lenient)
+	if err != nil {
+		return err
+	}
+	envelope := readEnvelope(chunk)
+	envelope.summarize(&d.summary)
+	if envelope.failure.IsSet() || string(message.Event) == "error" {
+		return dialect.DecodeError(0, chunk)
+	}
+	frame.UsageOnly = envelope.usage.IsSet() && envelope.choices.Empty()
+	for value := range envelope.choices.Items() {
+		if err := d.choice(frame, readChoice(value)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (d *streamDecoder) choice(frame *dialect.Frame, c choice) error {
+	bit := uint64(1) << (uint(c.index) % 64)
+	d.begun |= bit
+	if !c.finish.Empty() {
+		if err := c.err(); err != nil {
+			return err
+		}
+		d.finished |= bit
+	}
+	out := readOutput(c.delta)
+	frame.Content = frame.Content || len(out.text) > 0 || len(out.reasoning) > 0 ||
+		out.details.IsSet() || out.calls.IsSet() || out.legacy.IsSet() || out.dropped != ""
+	if c.index != 0 {
+		return nil // only a client of this dialect can ask for more than one
+	}
+	if out.dropped != "" {
+		d.summary.Warnings.Add(out.dropped)
+	}
+	d.ending.note(&c)
+	d.ending.refused = d.ending.refused || out.refused
+	d.ending.called = d.ending.called || out.calls.IsSet() || out.legacy.IsSet()
+	return d.blocks.add(frame, &out)
+}
+
+// End accepts a stream with no [DONE], which some vendors never send.
+func (d *streamDecoder) End(frame *dialect.Frame) bool {
+	if d.finished == 0 || d.finished != d.begun {
+		return false
+	}
+	d.complete(frame)
+	return true
+}
+
+func (d *streamDecoder) complete(frame *dialect.Frame) {
+	d.blocks.finish(frame)
+	d.ending.summarize(&d.summary)
+	frame.Last = true
+}

@@ -1,0 +1,86 @@
+package llm
+
+import (
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/sluicegw/sluice/libs/internal/rawjson"
+)
+
+// ImageTokens is the most that the main providers charge for an ordinary image.
+const ImageTokens = 1600
+
+// EstimateTokens counts a request's input with no tokenizer. It errs high,
+// since an agent that believes a low count overflows its context.
+func EstimateTokens(r *Request) int {
+	const perRequest, perMessage, perTool = 3, 4, 12
+	total := perRequest + textTokens(r.Format.Schema.Raw())
+	for _, tool := range r.Tools {
+		total += perTool + textTokens(tool.Name) + textTokens(tool.Description) + textTokens(tool.Schema.Raw())
+	}
+	for _, message := range r.Messages {
+		total += perMessage + blockTokens(message.Blocks)
+	}
+	return total
+}
+
+func blockTokens(blocks []Block) (total int) {
+	const perCall = 12
+	// A PDF is billed by its pages and their text, which are not counted here.
+	const fileBytesPerToken = 20
+	for _, block := range blocks {
+		switch b := block.(type) {
+		case *Text:
+			total += textTokens(b.Text)
+		case *Reasoning:
+			total += textTokens(b.Text)
+		case *ToolCall:
+			total += perCall + textTokens(b.Name) + textTokens(b.Arguments)
+		case *ToolResult:
+			total += perCall + blockTokens(b.Content)
+		case *Media:
+			total += ImageTokens
+			if b.Kind != Image {
+				total += len(b.Base64) / fileBytesPerToken
+			}
+		case *Unknown:
+			total += textTokens(b.Origin.Raw())
+		}
+	}
+	return total
+}
+
+// textTokens follows how byte-pair tokenizers cut text: a token starts at each
+// change between lower case, upper case, digits, marks and spaces, and within a
+// run after as many characters as are typical of its kind.
+func textTokens(s rawjson.String) (tokens int) {
+	const lower, upper, digit, space, mark = 1, 2, 3, 4, 5
+	perToken := [...]int{lower: 5, upper: 2, digit: 3, space: 4, mark: 2}
+	var previous, run, wideBytes int
+	for len(s) > 0 {
+		r, size := s.FirstRune()
+		s = s[size:]
+		kind := mark
+		switch {
+		case r >= utf8.RuneSelf:
+			wideBytes += utf8.RuneLen(r)
+			previous = 0
+			continue
+		case unicode.IsLower(r):
+			kind = lower
+		case unicode.IsUpper(r):
+			kind = upper
+		case unicode.IsDigit(r):
+			kind = digit
+		case r == ' ':
+			kind = space
+		}
+		// One space, or one capital, joins the word that follows it.
+		joins := run == 1 && (previous == space && kind != digit || previous == upper && kind == lower)
+		if kind != previous && !joins || run >= perToken[kind] {
+			tokens, run = tokens+1, 0
+		}
+		previous, run = kind, run+1
+	}
+	return tokens + (wideBytes+1)/2 // other scripts rarely take more than a token for two bytes
+}

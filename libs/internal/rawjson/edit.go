@@ -1,0 +1,87 @@
+package rawjson
+
+import (
+	"cmp"
+	"slices"
+)
+
+// Edits are changes to one document. They leave its bytes alone, so each
+// attempt at a request starts from the original. The zero value has none.
+type Edits struct {
+	list []edit
+}
+
+type edit struct {
+	start, end uint32
+	text       []byte
+}
+
+// Replace puts the JSON text in place of v.
+func (e *Edits) Replace(v Value, text []byte) {
+	e.list = append(e.list, edit{v.node().start, v.node().end, text})
+}
+
+// Set gives an object's member the JSON text, and adds the member if it is new.
+// An object may gain several members only if it keeps one that it had.
+func (e *Edits) Set(object Value, key string, text []byte) {
+	if member := object.Get(key); member.Kind() != 0 {
+		e.Replace(member, text)
+		return
+	}
+	member := make([]byte, 0, len(key)+len(text)+len(`,"":`))
+	if !object.Empty() {
+		member = append(member, ',')
+	}
+	member = append(AppendEscaped(append(member, '"'), key), '"', ':')
+	brace := object.node().end - 1
+	e.list = append(e.list, edit{brace, brace, append(member, text...)})
+}
+
+// Remove deletes the members or items of container that drop selects, and
+// returns how many are left. Call it at most once for each container.
+func (e *Edits) Remove(container Value, drop func(Value) bool) (left int) {
+	nodes := container.doc.nodes
+	keys := uint32(0)
+	if container.Kind() == Object {
+		keys = 1
+	}
+	var previousEnd uint32
+	for at, end := container.at+1, container.node().next; at < end; at = nodes[at+keys].next {
+		value := &nodes[at+keys]
+		switch {
+		case !drop(Value{container.doc, at + keys}):
+			left++
+		case left > 0: // with the comma before it
+			e.list = append(e.list, edit{start: previousEnd, end: value.end})
+		case value.next < end: // with the comma after it
+			e.list = append(e.list, edit{start: nodes[at].start, end: nodes[value.next].start})
+		default:
+			e.list = append(e.list, edit{start: nodes[at].start, end: value.end})
+		}
+		previousEnd = value.end
+	}
+	return left
+}
+
+// Apply returns the edited document of v in pieces, most of which share the
+// original's memory. An edit inside a part that another edit covers is void.
+func (e *Edits) Apply(v Value) [][]byte {
+	slices.SortStableFunc(e.list, func(a, b edit) int {
+		return cmp.Or(cmp.Compare(a.start, b.start), cmp.Compare(b.end, a.end))
+	})
+	pieces := make([][]byte, 0, 2*len(e.list)+1)
+	var done uint32
+	for _, edit := range e.list {
+		if edit.start >= done {
+			pieces = append(pieces, v.doc.src[done:edit.start], edit.text)
+			done = edit.end
+		}
+	}
+	return append(pieces, v.doc.src[done:])
+}
+
+// Quote returns text as a JSON string.
+func Quote[T ~string | ~[]byte](text T) []byte {
+	quoted := append(make([]byte, 0, len(text)+2), '"')
+	return append(AppendEscaped(quoted, text), '"')
+}

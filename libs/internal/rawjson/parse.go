@@ -1,0 +1,298 @@
+// Package rawjson reads, patches and writes JSON without decoding it.
+//
+// [Parse] validates a document in one pass and notes where each value lies.
+// A [Value] is a view of those bytes, so reading a field of a large body costs
+// no copy, and whatever is not read is forwarded exactly as it was written.
+package rawjson
+
+import (
+	"bytes"
+	"fmt"
+	"math"
+	"sync"
+	"unicode/utf8"
+)
+
+// MaxValues bounds the keys and values of one document, and so its index.
+const MaxValues = 4 << 20
+
+// Rules say what [Parse] refuses beside bad syntax.
+type Rules struct {
+	MaxDepth int
+	// Strict refuses duplicate keys and invalid UTF-8, which two parsers may
+	// read differently. Lone surrogate escapes pass: real clients send them.
+	Strict bool
+}
+
+// Lenient suits documents that are only observed, such as a provider's reply.
+var Lenient = Rules{MaxDepth: 1000}
+
+// A Doc is an index of one JSON document. It refers to the parsed bytes, which
+// must not change while the Doc or anything read from it is in use.
+type Doc struct {
+	src        []byte
+	nodes      []node // in document order; an object's key precedes its value
+	rules      Rules
+	surrogates bool
+	err        error
+}
+
+type node struct {
+	start, end uint32 // in src, quotes and brackets included
+	next       uint32 // the first node that is not inside this one
+	kind       Kind
+	escaped    bool // a string that holds a backslash
+}
+
+var docs = sync.Pool{New: func() any { return new(Doc) }}
+
+// NewDoc returns an empty Doc, for any number of calls to [Doc.Parse].
+func NewDoc() *Doc { return docs.Get().(*Doc) }
+
+// Release recycles d. Its Values become invalid; bytes read from them do not.
+func (d *Doc) Release() {
+	const keep = 1 << 16
+	if cap(d.nodes) <= keep {
+		d.src, d.err = nil, nil
+		docs.Put(d)
+	}
+}
+
+// Parse indexes src in a Doc of its own and returns the top value.
+func Parse(src []byte, rules Rules) (Value, error) {
+	return new(Doc).Parse(src, rules)
+}
+
+// Valid reports whether src is one JSON value.
+func Valid(src []byte) bool {
+	d := NewDoc()
+	defer d.Release()
+	_, err := d.Parse(src, Lenient)
+	return err == nil
+}
+
+// Parse indexes src and returns its top value. Earlier Values of d become
+// invalid. The error is a [*SyntaxError].
+func (d *Doc) Parse(src []byte, rules Rules) (Value, error) {
+	*d = Doc{src: src, nodes: d.nodes[:0], rules: rules}
+	if uint64(len(src)) > math.MaxUint32 {
+		return Value{}, &SyntaxError{Problem: "the document is larger than 4 GiB", Line: 1, Column: 1}
+	}
+	end := d.value(skipSpace(src, 0), 0)
+	if end >= 0 {
+		if end = skipSpace(src, end); end < len(src) {
+			d.unexpected(end, "the end of the document")
+		} else if rules.Strict && !utf8.Valid(src) {
+			d.fail(firstInvalidRune(src), "invalid UTF-8")
+		}
+	}
+	if d.err != nil {
+		return Value{}, d.err
+	}
+	return Value{doc: d}, nil
+}
+
+// HasSurrogates reports whether any string holds a surrogate escape, paired or not.
+func (d *Doc) HasSurrogates() bool { return d.surrogates }
+
+// The scanning methods take the offset of a value's first byte and return the
+// offset after its last, or failed.
+const failed = -1
+
+func (d *Doc) value(i, depth int) int {
+	if i >= len(d.src) {
+		return d.unexpected(i, "a value")
+	}
+	if len(d.nodes) >= MaxValues {
+		return d.fail(i, fmt.Sprintf("more than %d keys and values", MaxValues))
+	}
+	switch d.src[i] {
+	case '"':
+		return d.string(i)
+	case '{':
+		return d.object(i, depth+1)
+	case '[':
+		return d.array(i, depth+1)
+	case 't':
+		return d.word(i, "true", Bool)
+	case 'f':
+		return d.word(i, "false", Bool)
+	case 'n':
+		return d.word(i, "null", Null)
+	default:
+		return d.number(i)
+	}
+}
+
+func (d *Doc) add(kind Kind, start, end int, escaped bool) {
+	d.nodes = append(d.nodes, node{uint32(start), uint32(end), uint32(len(d.nodes) + 1), kind, escaped})
+}
+
+func (d *Doc) close(at, end int) int {
+	n := &d.nodes[at]
+	n.end, n.next = uint32(end), uint32(len(d.nodes))
+	return end
+}
+
+func (d *Doc) object(i, depth int) int {
+	if depth > d.rules.MaxDepth {
+		return d.tooDeep(i)
+	}
+	src, at := d.src, len(d.nodes)
+	d.add(Object, i, i, false)
+	if i = skipSpace(src, i+1); peek(src, i) == '}' {
+		return d.close(at, i+1)
+	}
+	// Each key sets one bit. Only if two share a bit are the keys compared.
+	var seen, clash uint64
+	for {
+		if peek(src, i) != '"' {
+			return d.unexpected(i, "a key in double quotes")
+		}
+		end := d.string(i)
+		if end < 0 {
+			return failed
+		}
+		bit := uint64(1) << ((uint(end-i)*7 + uint(src[i+1]) + uint(src[end-2])*3) % 64)
+		if d.nodes[len(d.nodes)-1].escaped {
+			clash = 1
+		}
+		clash |= seen & bit
+		seen |= bit
+
+		if i = skipSpace(src, end); peek(src, i) != ':' {
+			return d.unexpected(i, "':'")
+		}
+		if i = d.value(skipSpace(src, i+1), depth); i < 0 {
+			return failed
+		}
+		switch i = skipSpace(src, i); peek(src, i) {
+		case ',':
+			i = skipSpace(src, i+1)
+		case '}':
+			end := d.close(at, i+1)
+			if clash != 0 && d.rules.Strict && !d.uniqueKeys(at) {
+				return failed
+			}
+			return end
+		default:
+			return d.unexpected(i, "',' or '}'")
+		}
+	}
+}
+
+func (d *Doc) array(i, depth int) int {
+	if depth > d.rules.MaxDepth {
+		return d.tooDeep(i)
+	}
+	src, at := d.src, len(d.nodes)
+	d.add(Array, i, i, false)
+	if i = skipSpace(src, i+1); peek(src, i) == ']' {
+		return d.close(at, i+1)
+	}
+	for {
+		if i = d.value(i, depth); i < 0 {
+			return failed
+		}
+		switch i = skipSpace(src, i); peek(src, i) {
+		case ',':
+			i = skipSpace(src, i+1)
+		case ']':
+			return d.close(at, i+1)
+		default:
+			return d.unexpected(i, "',' or ']'")
+		}
+	}
+}
+
+func (d *Doc) word(i int, word string, kind Kind) int {
+	end := i + len(word)
+	if end > len(d.src) || string(d.src[i:end]) != word {
+		return d.unexpected(i, "a value")
+	}
+	d.add(kind, i, end, false)
+	return end
+}
+
+func (d *Doc) number(start int) int {
+	src, i := d.src, start
+	if src[i] == '-' {
+		i++
+	}
+	if peek(src, i) == '0' {
+		i++
+	} else if i = d.digits(i, "a value"); i < 0 {
+		return failed
+	}
+	if peek(src, i) == '.' {
+		if i = d.digits(i+1, "a digit"); i < 0 {
+			return failed
+		}
+	}
+	if peek(src, i)|0x20 == 'e' {
+		if i++; peek(src, i) == '+' || peek(src, i) == '-' {
+			i++
+		}
+		if i = d.digits(i, "a digit"); i < 0 {
+			return failed
+		}
+	}
+	d.add(Number, start, i, false)
+	return i
+}
+
+func (d *Doc) digits(start int, want string) int {
+	i := start
+	for peek(d.src, i)-'0' < 10 {
+		i++
+	}
+	if i == start {
+		return d.unexpected(i, want)
+	}
+	return i
+}
+
+// uniqueKeys checks the object at the given node, and fails on a repeated key.
+func (d *Doc) uniqueKeys(at int) bool {
+	const few = 16
+	var (
+		first [few][]byte
+		rest  map[string]struct{}
+		count int
+	)
+	for key, value := range (Value{d, uint32(at)}).Members() {
+		_, repeated := rest[string(key)]
+		for _, earlier := range first[:min(count, few)] {
+			repeated = repeated || bytes.Equal(earlier, key)
+		}
+		switch {
+		case repeated:
+			d.fail(int(d.nodes[value.at-1].start), fmt.Sprintf("duplicate key %.80q", key))
+			return false
+		case count < few:
+			first[count] = key
+		case rest == nil:
+			rest = map[string]struct{}{string(key): {}}
+		default:
+			rest[string(key)] = struct{}{}
+		}
+		count++
+	}
+	return true
+}
+
+// peek returns src[i], or 0 past the end.
+func peek(src []byte, i int) byte {
+	if uint(i) < uint(len(src)) {
+		return src[i]
+	}
+	return 0
+}
+
+func skipSpace(src []byte, i int) int {
+	const spaces = 1<<' ' | 1<<'\t' | 1<<'\n' | 1<<'\r'
+	for uint(i) < uint(len(src)) && src[i] <= ' ' && uint64(spaces)>>src[i]&1 != 0 {
+		i++
+	}
+	return i
+}
