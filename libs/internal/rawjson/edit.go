@@ -1,19 +1,21 @@
 package rawjson
 
 import (
+	"bytes"
 	"cmp"
 	"slices"
 )
 
 // Edits are changes to one document. They leave its bytes alone, so each
 // attempt at a request starts from the original. The zero value has none.
+// Of two edits to one value, the first holds, unless the second removes it.
 type Edits struct {
 	list []edit
 }
 
 type edit struct {
 	start, end uint32
-	text       []byte
+	text       []byte // where nothing is replaced, a comma and a new member
 }
 
 // Replace puts the JSON text in place of v.
@@ -22,24 +24,26 @@ func (e *Edits) Replace(v Value, text []byte) {
 }
 
 // Set gives an object's member the JSON text, and adds the member if it is new.
-// An object may gain several members only if it keeps one that it had.
 func (e *Edits) Set(object Value, key string, text []byte) {
 	if member := object.Get(key); member.Kind() != 0 {
 		e.Replace(member, text)
 		return
 	}
 	member := make([]byte, 0, len(key)+len(text)+len(`,"":`))
-	if !object.Empty() {
-		member = append(member, ',')
-	}
-	member = append(AppendEscaped(append(member, '"'), key), '"', ':')
+	member = append(AppendEscaped(append(member, ',', '"'), key), '"', ':')
 	brace := object.node().end - 1
-	e.list = append(e.list, edit{brace, brace, append(member, text...)})
+	added := func(earlier edit) bool { return earlier.start == brace && bytes.HasPrefix(earlier.text, member) }
+	if !slices.ContainsFunc(e.list, added) {
+		e.list = append(e.list, edit{brace, brace, append(member, text...)})
+	}
 }
 
 // Remove deletes the members or items of container that drop selects, and
 // returns how many are left. Call it at most once for each container.
 func (e *Edits) Remove(container Value, drop func(Value) bool) (left int) {
+	if container.Empty() {
+		return 0
+	}
 	nodes := container.doc.nodes
 	keys := uint32(0)
 	if container.Kind() == Object {
@@ -67,17 +71,32 @@ func (e *Edits) Remove(container Value, drop func(Value) bool) (left int) {
 // original's memory. An edit inside a part that another edit covers is void.
 func (e *Edits) Apply(v Value) [][]byte {
 	slices.SortStableFunc(e.list, func(a, b edit) int {
-		return cmp.Or(cmp.Compare(a.start, b.start), cmp.Compare(b.end, a.end))
+		removalFirst := cmp.Compare(min(len(a.text), 1), min(len(b.text), 1))
+		return cmp.Or(cmp.Compare(a.start, b.start), cmp.Compare(b.end, a.end), removalFirst)
 	})
 	pieces := make([][]byte, 0, 2*len(e.list)+1)
 	var done uint32
 	for _, edit := range e.list {
-		if edit.start >= done {
-			pieces = append(pieces, v.doc.src[done:edit.start], edit.text)
-			done = edit.end
+		if edit.start < done {
+			continue
 		}
+		pieces = append(pieces, v.doc.src[done:edit.start])
+		if edit.start == edit.end && opensObject(pieces) {
+			edit.text = edit.text[len(","):]
+		}
+		pieces, done = append(pieces, edit.text), edit.end
 	}
 	return append(pieces, v.doc.src[done:])
+}
+
+// opensObject reports whether pieces end in an opening brace, white space aside.
+func opensObject(pieces [][]byte) bool {
+	for _, piece := range slices.Backward(pieces) {
+		if piece = bytes.TrimSpace(piece); len(piece) > 0 {
+			return piece[len(piece)-1] == '{'
+		}
+	}
+	return false
 }
 
 // Quote returns text as a JSON string.

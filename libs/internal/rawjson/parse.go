@@ -125,7 +125,10 @@ func (d *Doc) value(i, depth int) int {
 }
 
 func (d *Doc) add(kind Kind, start, end int, escaped bool) {
-	d.nodes = append(d.nodes, node{uint32(start), uint32(end), uint32(len(d.nodes) + 1), kind, escaped})
+	// A literal would be built on the stack and read back whole, which stalls the CPU.
+	d.nodes = append(d.nodes, node{})
+	n := &d.nodes[len(d.nodes)-1]
+	n.start, n.end, n.next, n.kind, n.escaped = uint32(start), uint32(end), uint32(len(d.nodes)), kind, escaped
 }
 
 func (d *Doc) close(at, end int) int {

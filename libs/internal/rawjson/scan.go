@@ -15,9 +15,10 @@ var unescaped = [256]byte{
 // string scans a string. Most of a request's bytes pass through this loop.
 func (d *Doc) string(start int) int {
 	src, i, escaped := d.src, start+1, false
+	escapes, since := 0, i // how many there were after that offset
 	for {
 		for i+8 <= len(src) {
-			if mask := specialBytes(binary.LittleEndian.Uint64(src[i:])); mask != 0 {
+			if mask := specialBytes(binary.LittleEndian.Uint64(src[i : i+8])); mask != 0 {
 				i += bits.TrailingZeros64(mask) / 8
 				break
 			}
@@ -32,6 +33,13 @@ func (d *Doc) string(start int) int {
 			return i + 1
 		case c == '\\':
 			escaped = true
+			if escapes++; escapes > sampleEscapes {
+				if i-since < sampleEscapes*denseGap {
+					i = skipEscapes(src, i)
+				}
+				escapes, since = 0, i
+				continue
+			}
 			if unescaped[peek(src, i+1)] != 0 {
 				i += 2
 				continue
