@@ -12,7 +12,7 @@ type Budget struct {
 func (b *Budget) Take(n, limit int) bool {
 	for {
 		used := b.used.Load()
-		if used+int64(n) > int64(limit) {
+		if int64(n) > int64(limit)-used { // a sum could overflow: n may be a declared length
 			return false
 		}
 		if b.used.CompareAndSwap(used, used+int64(n)) {

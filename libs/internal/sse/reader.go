@@ -49,8 +49,11 @@ func NewReader(source io.Reader, limit int) *Reader {
 	return &Reader{source: source, limit: limit, buf: buffer.Get(initialSize)}
 }
 
-// Release recycles the Reader's memory.
-func (r *Reader) Release() { r.buf.Release() }
+// Release recycles the Reader's memory. A second call does nothing.
+func (r *Reader) Release() {
+	r.buf.Release()
+	r.buf = nil
+}
 
 // JSON tells a JSON document, which some servers send in place of a stream, by
 // its first character. If it finds one, it reads and returns it; otherwise it
@@ -64,12 +67,15 @@ func (r *Reader) JSON() ([]byte, error) {
 			for r.err == nil {
 				r.fill()
 			}
-			if r.err != io.EOF {
+			if len(r.buf.B) > r.limit { // the last read may bring both bytes and EOF
+				return nil, buffer.ErrTooLarge
+			}
+			if !r.atEOF() {
 				return nil, r.err
 			}
 			return r.buf.B, nil
 		case len(rest) > 0 || r.err != nil:
-			return nil, nil
+			return nil, nil //nolint:nilerr // Next reports it
 		}
 	}
 }
@@ -86,13 +92,17 @@ func (r *Reader) Next() (Message, error) {
 			r.line, r.scanned = next, next
 		case r.err == nil:
 			r.fill()
-		case r.err == io.EOF && r.message < len(r.buf.B):
+		case r.atEOF() && r.message < len(r.buf.B):
 			r.field(len(r.buf.B))
 			return r.take(len(r.buf.B), true)
 		default:
 			return Message{}, r.err
 		}
 	}
+}
+
+func (r *Reader) atEOF() bool {
+	return r.err == io.EOF //nolint:errorlint // a wrapped EOF is a broken connection
 }
 
 // endOfLine finds where the current line ends and the next starts.
