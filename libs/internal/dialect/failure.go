@@ -34,6 +34,9 @@ var overflowPhrases = regexp.MustCompile(`(?i)prompt is too long|maximum (contex
 func DecodeError(status int, body rawjson.Value) *llm.Error {
 	body = body.First().Or(body) // Google wraps its errors in an array
 	inner := body.Get("error").Or(body)
+	if inner.Kind() != rawjson.Object && !body.Get("message").Empty() {
+		inner = body // web frameworks put only the name of the status in "error"
+	}
 	kind, code := inner.Get("type").Text(), inner.Get("code").Text()
 	err := &llm.Error{
 		Status:  cmp.Or(status, errorStatus(inner.Get("status_code").Or(inner.Get("code"))), statusByName[code], statusByName[kind], http.StatusBadGateway),
@@ -43,7 +46,7 @@ func DecodeError(status int, body rawjson.Value) *llm.Error {
 	}
 	const statusOverloaded = 529
 	switch {
-	case kind == "overloaded_error" || status == statusOverloaded:
+	case kind == "overloaded_error" || err.Status == statusOverloaded:
 		err.Code = llm.CodeOverloaded
 	case err.Status == http.StatusBadRequest && overflowPhrases.MatchString(err.Message):
 		err.Code = llm.CodeContextOverflow

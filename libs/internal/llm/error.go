@@ -19,6 +19,8 @@ type Error struct {
 	RetryAfter string
 	// Raw is the provider's own body, if the client can take it as it is.
 	Raw []byte
+	// Sent says that the client has had the error already, inside its stream.
+	Sent bool
 }
 
 // Codes that more than one package acts on.
@@ -41,9 +43,10 @@ func Errorf(status int, code, format string, args ...any) *Error {
 // Unsupported refuses the part of a request that a target cannot take.
 // What names the part, as in "audio".
 func Unsupported(part rawjson.Value, what, target string) *Error {
-	path := part.Path()
-	err := Errorf(http.StatusBadRequest, CodeUnsupported, "%s: %s cannot be sent to %s", path, what, target)
-	err.Param = path
+	err := Errorf(http.StatusBadRequest, CodeUnsupported, "%s cannot be sent to %s", what, target)
+	if err.Param = part.Path(); err.Param != "" {
+		err.Message = err.Param + ": " + err.Message
+	}
 	return err
 }
 
