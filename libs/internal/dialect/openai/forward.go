@@ -47,7 +47,7 @@ func (Dialect) Inspect(body rawjson.Value) (dialect.Head, error) {
 		dialect.CheckFields(&c, options, streamOptionFields)
 		head.StreamUsage = options.Get("include_usage").True()
 	}
-	head.LegacyFunctions = !body.Get("functions").Empty() && body.Get("tools").Empty()
+	head.LegacyFunctions = usesLegacyFunctions(body)
 	for tool := range body.Get("tools").Items() {
 		c.Must(tool, rawjson.Object)
 	}
@@ -66,6 +66,10 @@ func (Dialect) Inspect(body rawjson.Value) (dialect.Head, error) {
 		}
 	}
 	return head, c.Err()
+}
+
+func usesLegacyFunctions(body rawjson.Value) bool {
+	return !body.Get("functions").Empty() && body.Get("tools").Empty()
 }
 
 // Forward implements [dialect.Provider].

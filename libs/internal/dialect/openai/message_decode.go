@@ -134,9 +134,9 @@ func (d *requestDecoder) part(part rawjson.Value) llm.Block {
 	case "refusal":
 		return &llm.Text{Text: d.Need(part, "refusal", rawjson.Text).Escaped()}
 	case "thinking":
-		var text rawjson.String
+		text := part.Get("thinking").Escaped()
 		for piece := range part.Get("thinking").Items() {
-			text = append(text, piece.Get("text").Escaped()...)
+			text = join(text, piece.Get("text").Escaped())
 		}
 		return &llm.Reasoning{Text: text}
 	case "image_url":

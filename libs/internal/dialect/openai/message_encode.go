@@ -26,7 +26,7 @@ func (e *requestEncoder) messages() {
 		rest = rest[n:]
 	}
 	e.w.EndArray()
-	if last := e.request.Messages[len(e.request.Messages)-1]; last.Role == llm.Assistant {
+	if all := e.request.Messages; len(all) > 0 && all[len(all)-1].Role == llm.Assistant {
 		e.notes.Add("the last message is the assistant's: this provider may answer it instead of continuing it")
 	}
 }

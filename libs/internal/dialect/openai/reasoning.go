@@ -83,13 +83,25 @@ func historyReasoning(message rawjson.Value) []llm.Block {
 // A sealer gathers what a provider needs to take one block of reasoning back.
 type sealer struct {
 	field   string
-	details rawjson.Writer // items without the brackets, and without their text
+	details rawjson.Writer // items without the brackets, and without the block's text
+	signed  bool           // a signature has followed some text
 }
 
 // note keeps the items of reasoning_details that are signed or encrypted.
 func (s *sealer) note(details rawjson.Value) {
+	signatures := 0
+	for detail := range details.Items() {
+		if !detail.Get("signature").Empty() {
+			signatures++
+		}
+	}
+	s.signed = s.signed || signatures > 0 && s.field != ""
 	for detail := range details.Items() {
 		if !isSealedDetail(detail) || len(s.details.Buf) > dialect.MaxHeld {
+			continue
+		}
+		if signatures > 1 { // each covers only its own part of the text
+			s.details.Raw(detail.Raw())
 			continue
 		}
 		var edits rawjson.Edits
@@ -133,7 +145,7 @@ func writeReasoning(w *rawjson.Writer, blocks []*llm.Reasoning) {
 			for key, value := range detail.Members() {
 				w.Bytes(key).Append(":").Raw(value.Raw())
 			}
-			if detail.Get("type").Is("reasoning.text") {
+			if detail.Get("type").Is("reasoning.text") && detail.Get("text").Kind() == 0 {
 				w.Key("text").String(block.Text)
 			}
 			w.EndObject()

@@ -31,7 +31,7 @@ func readEnvelope(body rawjson.Value) (e envelope) {
 		case "citations":
 			e.cited = !value.Empty()
 		case "error":
-			if !value.Empty() && value.Kind() != rawjson.Bool {
+			if isFailure(value) {
 				e.failure = body
 			}
 		case "object":
@@ -42,6 +42,9 @@ func readEnvelope(body rawjson.Value) (e envelope) {
 	}
 	return e
 }
+
+// isFailure reports whether a member named error holds one.
+func isFailure(v rawjson.Value) bool { return !v.Empty() && v.Kind() != rawjson.Bool }
 
 func (e *envelope) summarize(s *llm.Summary) {
 	if s.ID == "" {
@@ -127,7 +130,7 @@ func readChoice(v rawjson.Value) (c choice) {
 
 // err returns the failure that a choice reports, if it does.
 func (c *choice) err() error {
-	if !c.fault.Empty() {
+	if isFailure(c.fault) {
 		return dialect.DecodeError(0, c.fault)
 	}
 	switch reason := c.finish.Bytes(); string(reason) {
@@ -180,7 +183,7 @@ type output struct {
 func readOutput(message rawjson.Value) (o output) {
 	var details rawjson.Value
 	for key, value := range message.Members() {
-		if value.Empty() {
+		if value.Empty() || value.Kind() == rawjson.Bool {
 			continue
 		}
 		switch string(key) {
@@ -208,6 +211,9 @@ func readOutput(message rawjson.Value) (o output) {
 		case "annotations":
 			o.dropped = droppedCitations
 		}
+	}
+	if o.calls.IsSet() { // some servers repeat the first call in the older field
+		o.legacy = rawjson.Value{}
 	}
 	onlyInDetails := len(o.reasoning) == 0
 	for detail := range details.Items() {
@@ -237,6 +243,11 @@ func (o *output) readContent(content rawjson.Value) {
 			o.dropped = "part of the reply was dropped: it is not text"
 		}
 	}
+}
+
+// blankCall tells the empty structure that some servers write in place of null.
+func blankCall(id rawjson.String, function rawjson.Value) bool {
+	return len(id) == 0 && function.Get("name").Empty() && function.Get("arguments").Empty()
 }
 
 // join copies only if there are two parts. A Value's slices have no spare
@@ -275,6 +286,9 @@ func (Dialect) DecodeReply(body rawjson.Value, target dialect.Target) (*llm.Repl
 	}
 	end := ending{refused: out.refused}
 	addCall := func(id, function rawjson.Value) {
+		if blankCall(id.Escaped(), function) {
+			return
+		}
 		end.called = true
 		reply.Blocks = append(reply.Blocks, &llm.ToolCall{
 			ID:        id.Escaped(),
@@ -285,9 +299,7 @@ func (Dialect) DecodeReply(body rawjson.Value, target dialect.Target) (*llm.Repl
 	for call := range out.calls.Items() {
 		addCall(call.Get("id"), call.Get("function"))
 	}
-	if out.legacy.IsSet() && !end.called {
-		addCall(rawjson.Value{}, out.legacy)
-	}
+	addCall(rawjson.Value{}, out.legacy)
 	if out.dropped != "" {
 		reply.Warnings.Add(out.dropped)
 	}

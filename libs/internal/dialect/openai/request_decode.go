@@ -22,6 +22,9 @@ func (Dialect) DecodeRequest(body rawjson.Value) (*llm.Request, error) {
 			d.field(string(key), value)
 		}
 	}
+	if usesLegacyFunctions(body) {
+		d.ParallelTools = llm.Some(false) // the reply has room for one call
+	}
 	return &d.Request, d.Err()
 }
 
@@ -42,7 +45,6 @@ func (d *requestDecoder) field(key string, value rawjson.Value) {
 		for function := range value.Items() {
 			d.function(d.Must(function, rawjson.Object), function)
 		}
-		d.ParallelTools = d.ParallelTools.Or(llm.Some(false)) // the reply has room for one call
 	case "tool_choice", "function_call":
 		d.toolChoice(value)
 	case "parallel_tool_calls":

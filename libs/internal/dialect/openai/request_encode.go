@@ -133,17 +133,8 @@ func (e *requestEncoder) strict(schema rawjson.Value) {
 // closed reports whether every object in a schema requires all its properties
 // and allows no other.
 func closed(schema rawjson.Value) bool {
-	if properties := schema.Get("properties"); properties.IsSet() || schema.Get("type").Is("object") {
-		optional := 0
-		for range properties.Members() {
-			optional++
-		}
-		for range schema.Get("required").Items() {
-			optional--
-		}
-		if optional > 0 || string(schema.Get("additionalProperties").Raw()) != "false" {
-			return false
-		}
+	if isObjectSchema(schema) && (!requiresAll(schema) || string(schema.Get("additionalProperties").Raw()) != "false") {
+		return false
 	}
 	var inner []rawjson.Value
 	for key, value := range schema.Members() {
@@ -159,6 +150,29 @@ func closed(schema rawjson.Value) bool {
 		}
 	}
 	return !slices.ContainsFunc(inner, func(v rawjson.Value) bool { return !closed(v) })
+}
+
+func isObjectSchema(schema rawjson.Value) bool {
+	for kind := range schema.Get("type").Items() {
+		if kind.Is("object") {
+			return true
+		}
+	}
+	return schema.Get("type").Is("object") || schema.Get("properties").IsSet()
+}
+
+// requiresAll reports whether a schema requires exactly the properties that it has.
+func requiresAll(schema rawjson.Value) bool {
+	var properties, required []string
+	for name := range schema.Get("properties").Members() {
+		properties = append(properties, string(name))
+	}
+	for name := range schema.Get("required").Items() {
+		required = append(required, name.Text())
+	}
+	slices.Sort(properties)
+	slices.Sort(required)
+	return slices.Equal(properties, required)
 }
 
 // effort writes reasoning_effort, and reports whether it turned reasoning off.

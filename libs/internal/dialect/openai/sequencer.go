@@ -3,6 +3,7 @@ package openai
 import (
 	"bytes"
 	"fmt"
+	"slices"
 
 	"github.com/sluicegw/sluice/libs/internal/dialect"
 	"github.com/sluicegw/sluice/libs/internal/llm"
@@ -16,7 +17,7 @@ type sequencer struct {
 	target dialect.Target
 	queue  []*block // the open block, then those that wait
 	calls  []*block
-	kept   int // bytes ever copied, which bounds all of the above
+	kept   int // bytes ever copied
 }
 
 type block struct {
@@ -31,12 +32,18 @@ type block struct {
 	arguments nesting
 }
 
-const maxCalls = 1024
+const (
+	maxCalls   = 1024
+	maxWaiting = 4 * maxCalls // blocks, which cost far more than their bytes
+)
 
 func (s *sequencer) add(frame *dialect.Frame, out *output) error {
 	if len(out.reasoning) > 0 || out.details.IsSet() {
 		b := s.last(llm.ReasoningBlock)
 		if len(out.reasoning) > 0 {
+			if b.sealer.signed { // a signature covers only the text before it
+				b = s.push(llm.ReasoningBlock)
+			}
 			b.sealer.field = out.reasoningField
 		}
 		b.sealer.note(out.details)
@@ -47,45 +54,72 @@ func (s *sequencer) add(frame *dialect.Frame, out *output) error {
 		s.write(frame, s.last(llm.TextBlock), out.text)
 	}
 	for call := range out.calls.Items() {
-		s.addCall(frame, call.Get("index"), call.Get("id").Escaped(), call.Get("function"))
+		s.addCall(frame, llm.Maybe(call.Get("index").Int()), call.Get("id").Escaped(), call.Get("function"))
 	}
 	if out.legacy.IsSet() {
-		s.addCall(frame, rawjson.Value{}, nil, out.legacy)
+		s.addCall(frame, llm.Opt[int]{}, nil, out.legacy)
 	}
-	if s.kept > dialect.MaxHeld || len(s.calls) > maxCalls {
-		return fmt.Errorf("it has more than %d tool calls, or %d bytes out of order", maxCalls, dialect.MaxHeld)
+	if s.kept > dialect.MaxHeld || len(s.calls) > maxCalls || len(s.queue) > maxWaiting {
+		return fmt.Errorf("it has more than %d tool calls, or %d bytes or %d blocks out of order", maxCalls, dialect.MaxHeld, maxWaiting)
 	}
 	return nil
 }
 
 // last returns the newest block if it has the given kind, or else a new one.
 func (s *sequencer) last(kind llm.BlockKind) *block {
-	if n := len(s.queue); n > 0 && s.queue[n-1].kind == kind && kind != llm.ToolCallBlock {
+	if n := len(s.queue); n > 0 && s.queue[n-1].kind == kind {
 		return s.queue[n-1]
 	}
+	return s.push(kind)
+}
+
+func (s *sequencer) push(kind llm.BlockKind) *block {
 	b := &block{kind: kind}
 	s.queue = append(s.queue, b)
 	return b
 }
 
-func (s *sequencer) addCall(frame *dialect.Frame, indexValue rawjson.Value, id rawjson.String, function rawjson.Value) {
-	if len(s.calls) > maxCalls {
-		return
-	}
-	index, indexed := indexValue.Int()
-	name := function.Get("name").Escaped()
-	var call *block
-	for _, c := range s.calls {
-		if c.index == index || !indexed && (len(id) == 0 || bytes.Equal(id, c.id)) {
-			call = c
+// find returns the unfinished call with the index and the id, or else the newest
+// with the index. An index that is not given matches any.
+func (s *sequencer) find(index llm.Opt[int], id rawjson.String) (newest *block) {
+	for _, call := range slices.Backward(s.calls) {
+		switch {
+		case index.Set && call.index != index.Value:
+		case len(id) == 0 || !call.ended && bytes.Equal(id, call.id):
+			return call
+		case newest == nil:
+			newest = call
 		}
 	}
-	// Some servers give every call the same index. Its id, or failing that the
-	// end of the last call's arguments, shows that a name starts a new one.
-	if call == nil || len(name) > 0 && (len(id) > 0 && len(call.id) > 0 && !bytes.Equal(id, call.id) ||
-		len(id) == 0 && call.arguments.whole && !function.Get("arguments").Empty()) {
-		call = s.last(llm.ToolCallBlock)
-		call.index = index
+	return newest
+}
+
+// endsAt reports whether a delta with b's index starts another call, since some
+// servers give every call the same one. That takes a name, and a new id or else
+// the end of b's arguments.
+func (b *block) endsAt(id, name rawjson.String, arguments rawjson.Value) bool {
+	switch {
+	case len(name) == 0:
+		return false
+	case len(id) > 0:
+		return len(b.id) > 0 && !bytes.Equal(id, b.id)
+	default:
+		return b.whole() && (!arguments.Empty() || !bytes.Equal(name, b.name))
+	}
+}
+
+// whole reports whether a tool call has all that it needs.
+func (b *block) whole() bool { return b.arguments.whole && len(b.name) > 0 }
+
+func (s *sequencer) addCall(frame *dialect.Frame, index llm.Opt[int], id rawjson.String, function rawjson.Value) {
+	if len(s.calls) > maxCalls || blankCall(id, function) {
+		return
+	}
+	name, arguments := function.Get("name").Escaped(), function.Get("arguments")
+	call := s.find(index, id)
+	if call == nil || call.endsAt(id, name, arguments) {
+		call = s.push(llm.ToolCallBlock)
+		call.index = index.Value
 		s.calls = append(s.calls, call)
 	}
 	if len(call.id) == 0 {
@@ -96,7 +130,6 @@ func (s *sequencer) addCall(frame *dialect.Frame, indexValue rawjson.Value, id r
 		call.name = append(call.name, name...)
 		s.kept += len(name)
 	}
-	arguments := function.Get("arguments")
 	delta := arguments.Escaped()
 	if arguments.Kind() == rawjson.Object {
 		delta = rawjson.AppendEscaped(nil, arguments.Raw())
@@ -109,7 +142,7 @@ func (s *sequencer) addCall(frame *dialect.Frame, indexValue rawjson.Value, id r
 
 // write sends a delta at once if its block is open, and otherwise keeps it.
 func (s *sequencer) write(frame *dialect.Frame, b *block, delta rawjson.String) {
-	for s.queue[0] != b && (s.queue[0].kind != llm.ToolCallBlock || s.queue[0].arguments.whole) {
+	for s.queue[0] != b && (s.queue[0].kind != llm.ToolCallBlock || s.queue[0].whole()) {
 		s.end(frame)
 	}
 	switch {

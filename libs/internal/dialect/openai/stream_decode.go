@@ -54,10 +54,10 @@ func (d *streamDecoder) Decode(frame *dialect.Frame, message sse.Message, doc *r
 func (d *streamDecoder) choice(frame *dialect.Frame, c choice) error {
 	bit := uint64(1) << (uint(c.index) % 64)
 	d.begun |= bit
+	if err := c.err(); err != nil {
+		return err
+	}
 	if !c.finish.Empty() {
-		if err := c.err(); err != nil {
-			return err
-		}
 		d.finished |= bit
 	}
 	out := readOutput(c.delta)
@@ -71,7 +71,6 @@ func (d *streamDecoder) choice(frame *dialect.Frame, c choice) error {
 	}
 	d.ending.note(&c)
 	d.ending.refused = d.ending.refused || out.refused
-	d.ending.called = d.ending.called || out.calls.IsSet() || out.legacy.IsSet()
 	return d.blocks.add(frame, &out)
 }
 
@@ -86,6 +85,7 @@ func (d *streamDecoder) End(frame *dialect.Frame) bool {
 
 func (d *streamDecoder) complete(frame *dialect.Frame) {
 	d.blocks.finish(frame)
+	d.ending.called = len(d.blocks.calls) > 0
 	d.ending.summarize(&d.summary)
 	frame.Last = true
 }
