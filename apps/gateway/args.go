@@ -1,0 +1,96 @@
+package main
+
+import (
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"path/filepath"
+	"slices"
+	"strings"
+)
+
+const usage = `Sluice is an LLM gateway: OpenAI and Anthropic clients in, any provider out.
+
+Usage:
+  gateway [flags]                serve until SIGINT or SIGTERM
+  gateway config check [flags]   report what is wrong with the configuration
+
+Flags:
+  --config FILE    a .toml or .yaml file. Default: $SLUICE_CONFIG, else the
+                   first of sluice.toml, sluice.yaml, config.toml, config.yaml
+                   and tensorzero.toml in the working folder
+  --listen ADDR    host:port to listen on. Default: the configuration's, else
+                   127.0.0.1:3000
+  --data-dir DIR   the folder for local state. This version stores none
+  --version        print the version
+  -h, --help       print this text
+
+With no configuration, the gateway serves each vendor whose key is in the
+environment (OPENAI_API_KEY, ANTHROPIC_API_KEY), and the model "echo", which
+needs none. SLUICE__SECTION__KEY sets any key, as in SLUICE__GATEWAY__PORT=8080.
+
+Exit status: 0 for success, 1 for a failure, 2 for a wrong command line.
+`
+
+type action int
+
+const (
+	actionServe action = iota
+	actionCheck
+	actionHelp
+	actionVersion
+)
+
+// A command is a parsed command line.
+type command struct {
+	action action
+	config string
+	listen string
+}
+
+func parseArgs(args []string) (command, error) {
+	var cmd command
+	flags := flag.NewFlagSet("gateway", flag.ContinueOnError)
+	flags.SetOutput(io.Discard)
+	flags.StringVar(&cmd.config, "config", "", "")
+	flags.StringVar(&cmd.listen, "listen", "", "")
+	flags.String("data-dir", "", "")
+	version := flags.Bool("version", false, "")
+
+	words, err := parseInterspersed(flags, args)
+	switch name := strings.Join(words, " "); {
+	case errors.Is(err, flag.ErrHelp):
+		cmd.action = actionHelp
+	case err != nil:
+		return command{}, err
+	case slices.Contains(words, "help"):
+		cmd.action = actionHelp
+	case *version, name == "version":
+		cmd.action = actionVersion
+	case name == "config check":
+		cmd.action = actionCheck
+	case name != "":
+		return command{}, unknownCommand(words)
+	}
+	return cmd, nil
+}
+
+// parseInterspersed parses flags wherever they stand, and returns the other words.
+func parseInterspersed(flags *flag.FlagSet, args []string) (words []string, err error) {
+	for {
+		if err := flags.Parse(args); err != nil || flags.NArg() == 0 {
+			return words, err
+		}
+		words, args = append(words, flags.Arg(0)), flags.Args()[1:]
+	}
+}
+
+func unknownCommand(words []string) error {
+	switch last := words[len(words)-1]; strings.ToLower(filepath.Ext(last)) {
+	case ".toml", ".yaml", ".yml":
+		return fmt.Errorf("name the file with a flag: --config %s", last)
+	default:
+		return fmt.Errorf(`unknown command %q; use "config check", or no command to serve`, strings.Join(words, " "))
+	}
+}

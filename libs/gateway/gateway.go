@@ -1,0 +1,156 @@
+// Package gateway wires Sluice's parts into an [http.Handler]. The long-running
+// server and the Lambda function both start here.
+package gateway
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net/http"
+	"os"
+
+	"github.com/sluicegw/sluice/libs/internal/api"
+	"github.com/sluicegw/sluice/libs/internal/auth"
+	"github.com/sluicegw/sluice/libs/internal/config"
+	"github.com/sluicegw/sluice/libs/internal/pipeline"
+	"github.com/sluicegw/sluice/libs/internal/provider"
+	"github.com/sluicegw/sluice/libs/internal/record"
+	"github.com/sluicegw/sluice/libs/internal/route"
+	"github.com/sluicegw/sluice/libs/internal/upstream"
+	"github.com/sluicegw/sluice/libs/service"
+)
+
+// Options say where a gateway finds its configuration and writes its log.
+type Options struct {
+	// ConfigPath names the file. If it is empty, the environment names it, or it
+	// is sought in the working folder, or there is none.
+	ConfigPath string
+	// Listen overrides the configured address unless it is empty.
+	Listen string
+	// Hosted says that a platform receives the requests, so that the configured
+	// address tells nothing about who can send them.
+	Hosted bool
+	// Environ is in the form of [os.Environ]. Nil means the process's own.
+	Environ []string
+	// Log receives whole lines, from one goroutine at a time. Nil means [os.Stdout].
+	Log io.Writer
+}
+
+func (o Options) load() (*config.Config, error) {
+	if o.Environ == nil {
+		o.Environ = os.Environ()
+	}
+	return config.Load(config.Source{Path: o.ConfigPath, Listen: o.Listen, Environ: o.Environ, Vendors: provider.Vendors()})
+}
+
+// A Gateway serves the APIs of one configuration.
+type Gateway struct {
+	config  *config.Config
+	handler http.Handler
+
+	state   api.State
+	pool    *upstream.Pool
+	lines   *record.Writer
+	log     *slog.Logger
+	metrics *record.Metrics
+}
+
+// Open loads the configuration and returns a Gateway that is ready to serve.
+// It calls no provider. The error lists every problem in the configuration.
+func Open(ctx context.Context, opts Options) (*Gateway, error) {
+	cfg, err := opts.load()
+	if err != nil {
+		return nil, err
+	}
+	if opts.Log == nil {
+		opts.Log = os.Stdout
+	}
+	g := &Gateway{config: cfg, pool: upstream.NewPool(cfg.Gateway.Upstream), lines: record.NewWriter(opts.Log)}
+	g.log = slog.New(logHandler(g.lines, &cfg.Gateway))
+	g.metrics, err = record.NewMetrics(record.Gauges{Requests: g.state.Requests.Load, BodyBytes: g.state.Bodies.Used, DroppedLines: g.lines.Dropped})
+	if err != nil {
+		return nil, fmt.Errorf("set up metrics: %w", err)
+	}
+	g.handler = g.compile(cfg, opts.Hosted)
+	for _, warning := range warnings(cfg, opts.Hosted) {
+		g.log.WarnContext(ctx, warning)
+	}
+	return g, nil
+}
+
+func logHandler(w io.Writer, settings *config.Gateway) slog.Handler {
+	opts := &slog.HandlerOptions{Level: settings.LogLevel}
+	if settings.LogFormat == config.LogText {
+		return slog.NewTextHandler(w, opts)
+	}
+	return slog.NewJSONHandler(w, opts)
+}
+
+// compile builds all that depends on the configuration, around what does not.
+func (g *Gateway) compile(cfg *config.Config, hosted bool) http.Handler {
+	version := service.Version()
+	var secrets []config.Secret
+	for _, key := range cfg.APIKeys {
+		secrets = append(secrets, key.Key)
+	}
+	routes := route.NewTable(cfg, func(p config.Provider) *provider.Provider {
+		secrets = append(secrets, p.Credential.Key)
+		return provider.New(p, g.pool, "sluice/"+version)
+	})
+	var guard *auth.BrowserGuard
+	if !cfg.Gateway.Auth && !exposed(cfg, hosted) {
+		guard = &auth.BrowserGuard{Hosts: cfg.Gateway.AllowedHosts, Origins: cfg.Gateway.AllowedOrigins}
+	}
+	return api.New(api.Options{
+		Config:    cfg,
+		Version:   version,
+		State:     &g.state,
+		Keys:      auth.NewKeys(cfg),
+		Guard:     guard,
+		Pipeline:  &pipeline.Pipeline{Routes: routes, Limits: cfg.Gateway.Limits},
+		Recorders: []api.Recorder{record.NewLog(g.log.Handler(), secrets), g.metrics},
+		Metrics:   g.metrics,
+	})
+}
+
+// exposed reports whether other machines may be able to reach the gateway.
+func exposed(cfg *config.Config, hosted bool) bool {
+	return hosted || !auth.IsLoopback(cfg.Gateway.BindAddress)
+}
+
+// ServeHTTP implements [http.Handler]. It streams if w is an [http.Flusher].
+// A request whose context ends with the cause [http.ErrServerClosed] is
+// answered with an error; any other end means that its client left.
+func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) { g.handler.ServeHTTP(w, r) }
+
+// Server returns a server for the gateway, set up as its configuration says.
+func (g *Gateway) Server() service.Server {
+	settings := &g.config.Gateway
+	return service.Server{
+		Addr:              settings.BindAddress,
+		Handler:           g,
+		Logger:            g.log,
+		ReadHeaderTimeout: settings.Clients.ReadTimeout,
+		IdleTimeout:       settings.Clients.IdleTimeout,
+		ShutdownDelay:     settings.Shutdown.Delay,
+		DrainTimeout:      settings.Shutdown.Drain,
+		OnDrain:           func() { g.state.Draining.Store(true) },
+	}
+}
+
+// Flush finishes the work that ended requests have left behind. After it the
+// process may be frozen.
+func (g *Gateway) Flush(ctx context.Context) error {
+	if err := g.lines.Flush(ctx); err != nil {
+		return fmt.Errorf("write the log: %w", err)
+	}
+	return nil
+}
+
+// Close flushes, and lets go of connections. Call it when no request is in flight.
+func (g *Gateway) Close(ctx context.Context) error {
+	g.pool.Close()
+	return errors.Join(g.Flush(ctx), g.metrics.Close(ctx))
+}

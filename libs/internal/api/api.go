@@ -1,0 +1,165 @@
+// Package api is the gateway's HTTP surface: its routes, and how requests are
+// read and replies written. What happens between is in package pipeline.
+package api
+
+import (
+	"context"
+	"net/http"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/sluicegw/sluice/libs/internal/auth"
+	"github.com/sluicegw/sluice/libs/internal/buffer"
+	"github.com/sluicegw/sluice/libs/internal/config"
+	"github.com/sluicegw/sluice/libs/internal/dialect"
+	"github.com/sluicegw/sluice/libs/internal/dialect/anthropic"
+	"github.com/sluicegw/sluice/libs/internal/dialect/openai"
+	"github.com/sluicegw/sluice/libs/internal/llm"
+	"github.com/sluicegw/sluice/libs/internal/pipeline"
+	"github.com/sluicegw/sluice/libs/internal/record"
+)
+
+// State is what a process keeps whatever its configuration.
+type State struct {
+	Bodies   buffer.Budget
+	Requests atomic.Int64 // in flight
+	Draining atomic.Bool
+}
+
+// A Recorder is given each inference request when it has ended. It must not block.
+type Recorder interface {
+	Record(ctx context.Context, r *record.Record)
+}
+
+// Options are the parts that the handler is made of.
+type Options struct {
+	Config    *config.Config
+	Version   string
+	State     *State
+	Keys      *auth.Keys
+	Guard     *auth.BrowserGuard // nil if there is no need for one
+	Pipeline  *pipeline.Pipeline
+	Recorders []Recorder
+	Metrics   http.Handler
+}
+
+type server struct {
+	Options
+	settings *config.Gateway
+	mux      *http.ServeMux
+	version  []string // as a header's value
+	started  time.Time
+}
+
+// An endpoint is a kind of inference request.
+type endpoint struct {
+	name   string // in records
+	path   string
+	client dialect.Client
+	count  bool
+}
+
+var endpoints = []endpoint{
+	{name: "chat_completions", path: "/v1/chat/completions", client: openai.Dialect{}},
+	{name: "messages", path: "/v1/messages", client: anthropic.Dialect{}},
+	{name: "count_tokens", path: "/v1/messages/count_tokens", client: anthropic.Dialect{}, count: true},
+}
+
+var roots = []string{"", "/openai", "/anthropic"}
+
+// New returns the handler for one configuration.
+func New(opts Options) http.Handler {
+	s := &server{Options: opts, settings: &opts.Config.Gateway, mux: http.NewServeMux(), version: []string{opts.Version}, started: time.Now()}
+	for _, root := range roots {
+		for i := range endpoints {
+			s.handle(http.MethodPost, root+endpoints[i].path, func(w http.ResponseWriter, r *http.Request) { s.infer(w, r, &endpoints[i]) })
+		}
+		s.handle(http.MethodGet, root+"/v1/models", s.plain(s.listModels))
+		s.handle(http.MethodGet, root+"/v1/models/{id...}", s.plain(s.getModel))
+	}
+	s.handle(http.MethodGet, "/health", s.plain(s.health))
+	s.handle(http.MethodGet, "/ready", s.plain(s.ready))
+	s.handle(http.MethodGet, "/status", s.plain(s.status))
+	s.handle(http.MethodGet, "/metrics", s.plain(s.metrics))
+	s.mux.Handle("/", s.plain(notFound))
+	return s
+}
+
+func (s *server) handle(method, path string, handler http.HandlerFunc) {
+	s.mux.Handle(method+" "+path, handler)
+	s.mux.Handle(path, s.plain(func(x *exchange) *llm.Error {
+		x.w.Header().Set("Allow", method)
+		return llm.Errorf(http.StatusMethodNotAllowed, "method_not_allowed", "%.200s takes %s, not %.20s", x.r.URL.Path, method, x.r.Method)
+	}))
+}
+
+func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	w.Header()["X-Sluice-Version"] = s.version
+	if origin := r.Header["Origin"]; len(origin) > 0 && s.allowOrigin(w, r, origin[0]) {
+		return
+	}
+	s.mux.ServeHTTP(w, r)
+}
+
+// allowOrigin lets the configured web origins read replies, and reports whether
+// the request was only a browser asking about that.
+func (s *server) allowOrigin(w http.ResponseWriter, r *http.Request, origin string) (preflight bool) {
+	if !slices.Contains(s.settings.AllowedOrigins, strings.ToLower(origin)) {
+		return false
+	}
+	h := w.Header()
+	h.Set("Access-Control-Allow-Origin", origin)
+	h.Set("Access-Control-Expose-Headers", "*")
+	h.Set("Vary", "Origin")
+	if r.Method != http.MethodOptions {
+		return false
+	}
+	h.Set("Access-Control-Allow-Methods", "GET, POST")
+	h.Set("Access-Control-Allow-Headers", r.Header.Get("Access-Control-Request-Headers"))
+	h.Set("Access-Control-Max-Age", "600")
+	w.WriteHeader(http.StatusNoContent)
+	return true
+}
+
+// plain serves a request that has no use for a body and leaves no record.
+func (s *server) plain(serve func(*exchange) *llm.Error) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		x := s.newExchange(w, r, callersDialect(r))
+		err := x.checkBrowser()
+		if err == nil {
+			err = serve(x)
+		}
+		x.end(err)
+		x.discardBody()
+	}
+}
+
+// callersDialect judges by the path, or else by the headers that only
+// Anthropic's clients send.
+func callersDialect(r *http.Request) dialect.Client {
+	path := r.URL.Path
+	switch {
+	case strings.Contains(path, "/v1/messages") || strings.HasPrefix(path, "/anthropic/"):
+		return anthropic.Dialect{}
+	case strings.Contains(path, "/chat/completions") || strings.HasPrefix(path, "/openai/"):
+		return openai.Dialect{}
+	case r.Header.Get("Anthropic-Version") != "" || r.Header.Get("X-Api-Key") != "" && r.Header.Get("Authorization") == "":
+		return anthropic.Dialect{}
+	default:
+		return openai.Dialect{}
+	}
+}
+
+func notFound(x *exchange) *llm.Error {
+	path := x.r.URL.Path
+	hint := "the gateway serves POST /v1/chat/completions, POST /v1/messages and GET /v1/models"
+	switch {
+	case strings.Contains(path, "/v1/v1/"):
+		hint = "this client adds /v1 itself, so leave it off its base URL"
+	case path == "/chat/completions" || path == "/models":
+		hint = "end the client's base URL in /v1"
+	}
+	return llm.Errorf(http.StatusNotFound, "not_found", "there is no %.20s %.200s: %s", x.r.Method, path, hint)
+}

@@ -1,0 +1,187 @@
+package api
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"net/http"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/klauspost/compress/gzip"
+	"github.com/klauspost/compress/zstd"
+	"golang.org/x/text/encoding/unicode"
+
+	"github.com/sluicegw/sluice/libs/internal/buffer"
+	"github.com/sluicegw/sluice/libs/internal/llm"
+	"github.com/sluicegw/sluice/libs/internal/pipeline"
+)
+
+// minRate is the slowest that a body may come on average, in bytes a second.
+// Without it a byte now and then would hold memory for ever.
+const minRate = 4 << 10
+
+// A body is a request's JSON, charged to the budget that all bodies share.
+type body struct {
+	memory  *buffer.Buffer
+	json    []byte
+	budget  *buffer.Budget
+	charged int
+	unread  bool // the client has more to send
+}
+
+func (b *body) Bytes() []byte { return b.json }
+
+func (b *body) Release() {
+	if b.memory != nil {
+		b.memory.Release()
+		b.budget.Return(b.charged)
+		b.memory, b.json = nil, nil
+	}
+}
+
+var errBusy = errors.New("the budget for bodies is spent")
+
+// readBody takes JSON whatever the Content-Type says, since curl calls it a form.
+func (x *exchange) readBody() *llm.Error {
+	const trusted = 1 << 20 // of a declared length, before any of it has come
+	limits, declared := x.settings.Limits, x.r.ContentLength
+	limit := min(limits.MaxBodyBytes, limits.MaxInFlightBytes)
+	switch {
+	case declared == 0:
+		return llm.Errorf(http.StatusBadRequest, "invalid_json", "the body is empty: send a JSON object with model and messages")
+	case declared > int64(limit):
+		return x.bodyError(buffer.ErrTooLarge)
+	case declared+x.State.Bodies.Used() > int64(limits.MaxInFlightBytes):
+		return x.bodyError(errBusy)
+	}
+
+	source, err := decoder(x.r.Header.Get("Content-Encoding"), &wireReader{x: x, limit: limit})
+	if err != nil {
+		return x.bodyError(err)
+	}
+	defer source.Close()
+	b := &x.body
+	b.memory, b.budget = buffer.Get(int(min(declared, trusted))+1), &x.State.Bodies
+	if err := b.memory.Fill(chargingReader{source, b, limit, limits.MaxInFlightBytes}, limit); err != nil {
+		return x.bodyError(err)
+	}
+	b.json = asUTF8(b.memory.B)
+	return nil
+}
+
+// asUTF8 undoes what Windows tools do to a file.
+func asUTF8(text []byte) []byte {
+	if bytes.HasPrefix(text, []byte("\xff\xfe")) || bytes.HasPrefix(text, []byte("\xfe\xff")) {
+		if decoded, err := unicode.UTF16(unicode.LittleEndian, unicode.ExpectBOM).NewDecoder().Bytes(text); err == nil {
+			return decoded
+		}
+	}
+	return bytes.TrimPrefix(text, []byte("\ufeff"))
+}
+
+func decoder(encoding string, wire *wireReader) (io.ReadCloser, error) {
+	const maxWindow = 8 << 20 // all that HTTP lets a zstd sender assume
+	switch strings.ToLower(encoding) {
+	case "", "identity", "utf-8": // the last is a common slip, and harmless
+		return wire, nil
+	case "gzip", "x-gzip":
+		return gzip.NewReader(wire)
+	case "zstd":
+		r, err := zstd.NewReader(wire, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxWindow))
+		if err != nil {
+			return nil, err
+		}
+		return r.IOReadCloser(), nil
+	default:
+		return nil, llm.Errorf(http.StatusUnsupportedMediaType, "unsupported_encoding",
+			"the Content-Encoding %.40q is not supported: use gzip, zstd or none", encoding)
+	}
+}
+
+func (x *exchange) bodyError(err error) *llm.Error {
+	limits := x.settings.Limits
+	if known, ok := errors.AsType[*llm.Error](err); ok {
+		return known
+	}
+	switch {
+	case errors.Is(err, buffer.ErrTooLarge):
+		limit, setting := limits.MaxBodyBytes, "max_body_bytes"
+		if limits.MaxInFlightBytes < limit {
+			limit, setting = limits.MaxInFlightBytes, "max_in_flight_bytes"
+		}
+		return llm.Errorf(http.StatusRequestEntityTooLarge, "request_too_large",
+			"the body is larger than the limit of %d bytes (gateway.limits.%s)", limit, setting)
+	case errors.Is(err, errBusy):
+		busy := llm.Errorf(http.StatusServiceUnavailable, llm.CodeOverloaded,
+			"the gateway is busy: request bodies in flight are at the limit of %d bytes (gateway.limits.max_in_flight_bytes)", limits.MaxInFlightBytes)
+		busy.RetryAfter = "1"
+		return busy
+	case errors.Is(err, os.ErrDeadlineExceeded):
+		return llm.Errorf(http.StatusRequestTimeout, "request_timeout",
+			"the body stalled for %v (gateway.clients.read_timeout_ms), or came at under %d bytes a second", x.settings.Clients.ReadTimeout, minRate)
+	case x.r.Context().Err() != nil && !errors.Is(err, io.ErrUnexpectedEOF):
+		return pipeline.Interrupted(x.r.Context())
+	case x.r.Header.Get("Content-Encoding") != "":
+		return llm.Errorf(http.StatusBadRequest, "invalid_body", "the body is not the %.40s that its Content-Encoding says: %v", x.r.Header.Get("Content-Encoding"), err)
+	default:
+		return llm.Errorf(http.StatusBadRequest, "invalid_body", "the body cannot be read to its end: %v", err)
+	}
+}
+
+// A wireReader reads a body as it was sent, and does not wait for a slow sender.
+type wireReader struct {
+	x        *exchange
+	limit    int
+	start    time.Time
+	received int
+}
+
+func (r *wireReader) Read(p []byte) (int, error) {
+	if !r.x.body.unread { // a deadline now would end the server's watch for a disconnect
+		return 0, io.EOF
+	}
+	now := time.Now()
+	if r.start.IsZero() {
+		r.start = now
+	}
+	earned := time.Duration(r.received/minRate)*time.Second - now.Sub(r.start)
+	_ = r.x.control.SetReadDeadline(now.Add(r.x.settings.Clients.ReadTimeout + min(earned, 0))) // a buffered request has none
+	n, err := r.x.r.Body.Read(p)
+	r.x.body.unread = err != io.EOF
+	if r.received += n; r.received > r.limit {
+		return 0, buffer.ErrTooLarge
+	}
+	return n, err
+}
+
+func (*wireReader) Close() error { return nil }
+
+// A chargingReader claims bytes as they come, not as they are promised.
+type chargingReader struct {
+	source           io.Reader
+	body             *body
+	limit, allBodies int
+}
+
+func (r chargingReader) Read(p []byte) (int, error) {
+	n, err := r.source.Read(p)
+	switch {
+	case r.body.charged+n > r.limit:
+		return 0, buffer.ErrTooLarge
+	case !r.body.budget.Take(n, r.allBodies):
+		return 0, errBusy
+	}
+	r.body.charged += n
+	return n, err
+}
+
+// discardBody reads, for a moment, a body that was answered unread. Most clients
+// send all of it before they listen, and would see only a broken connection.
+func (x *exchange) discardBody() {
+	const patience = 2 * time.Second
+	if x.body.unread && x.control.Flush() == nil && x.control.SetReadDeadline(time.Now().Add(patience)) == nil {
+		_, _ = io.Copy(io.Discard, x.r.Body) // the connection closes either way
+	}
+}

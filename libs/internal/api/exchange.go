@@ -1,0 +1,228 @@
+package api
+
+import (
+	"errors"
+	"net/http"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/sluicegw/sluice/libs/internal/dialect"
+	"github.com/sluicegw/sluice/libs/internal/dialect/anthropic"
+	"github.com/sluicegw/sluice/libs/internal/llm"
+	"github.com/sluicegw/sluice/libs/internal/rawjson"
+)
+
+// An exchange is one HTTP request and its reply. It is a [pipeline.Output].
+type exchange struct {
+	*server
+	w       http.ResponseWriter
+	r       *http.Request
+	control http.ResponseController
+	client  dialect.Client
+	id      [1]string // as a header's value
+	body    body
+
+	// mu guards w and what follows, since a timer writes the keep-alives.
+	mu        sync.Mutex
+	about     [2]string // the provider, and the number of attempts
+	warnings  string
+	started   bool // the status has been written
+	streaming bool
+	ended     bool
+	lastWrite time.Time
+	keepAlive *time.Timer
+}
+
+// Header values that every reply shares.
+var (
+	jsonType   = []string{"application/json"}
+	streamType = []string{"text/event-stream; charset=utf-8"}
+	noCache    = []string{"no-cache"}
+	no         = []string{"no"}
+)
+
+func (s *server) newExchange(w http.ResponseWriter, r *http.Request, client dialect.Client) *exchange {
+	x := &exchange{server: s, w: w, r: r, control: *http.NewResponseController(w), client: client}
+	x.id[0] = uuid.Must(uuid.NewV7()).String()
+	x.body.unread = r.ContentLength != 0
+	h := w.Header()
+	h["X-Request-Id"] = x.id[:]
+	if client == (anthropic.Dialect{}) {
+		h["Request-Id"] = x.id[:] // where its SDKs look
+	}
+	return x
+}
+
+func (x *exchange) checkBrowser() *llm.Error {
+	if x.Guard == nil {
+		return nil
+	}
+	return x.Guard.Check(x.r)
+}
+
+func (x *exchange) Describe(provider string, attempts int, warnings llm.Warnings) {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	if !x.started {
+		x.about, x.warnings = [2]string{provider, strconv.Itoa(attempts)}, warningsHeader(warnings)
+	}
+}
+
+// warningsHeader is JSON in printable ASCII, and short enough for any proxy.
+func warningsHeader(warnings llm.Warnings) string {
+	const maxLen = 2 << 10
+	if len(warnings) == 0 {
+		return ""
+	}
+	var w rawjson.Writer
+	w.Array()
+	for _, warning := range warnings {
+		full := len(w.Buf)+len(warning) > maxLen
+		if full {
+			warning = "there are more warnings in the gateway's log"
+		}
+		w.Object().Literal(`"level":"warning"`).Key("message").Text(strings.Map(printable, warning)).EndObject()
+		if full {
+			break
+		}
+	}
+	return string(w.EndArray().Buf)
+}
+
+func printable(r rune) rune {
+	if r < ' ' || r > '~' {
+		return '?'
+	}
+	return r
+}
+
+func (x *exchange) start(status int, contentType []string) {
+	h := x.w.Header()
+	h["Content-Type"] = contentType
+	if x.about[0] != "" {
+		h["X-Sluice-Provider"], h["X-Sluice-Attempts"] = x.about[:1:1], x.about[1:]
+	}
+	if x.warnings != "" {
+		h.Set("X-LLM-Gateway-Warnings", x.warnings)
+	}
+	if x.body.unread { // or the server would wait for it before it answers
+		h.Set("Connection", "close")
+	}
+	x.w.WriteHeader(status)
+	x.started = true
+}
+
+// write gives the client a set time for each piece.
+func (x *exchange) write(p []byte) error {
+	const piece = 256 << 10
+	for len(p) > 0 {
+		x.lastWrite = time.Now()
+		_ = x.control.SetWriteDeadline(x.lastWrite.Add(x.settings.Clients.WriteTimeout)) // a buffered reply has none
+		n, err := x.w.Write(p[:min(len(p), piece)])
+		if err != nil {
+			return err
+		}
+		p = p[n:]
+	}
+	return nil
+}
+
+func (x *exchange) Reply(body []byte) error {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	return x.reply(http.StatusOK, body)
+}
+
+func (x *exchange) reply(status int, body []byte) error {
+	x.w.Header()["Content-Length"] = []string{strconv.Itoa(len(body))}
+	x.start(status, jsonType)
+	return x.write(body)
+}
+
+func (x *exchange) AwaitStream() {
+	if !canFlush(x.w) { // nothing would arrive sooner, and errors would lose their status
+		return
+	}
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	x.keepAlive = time.AfterFunc(x.settings.KeepAlive, x.sendKeepAlive)
+}
+
+func canFlush(w http.ResponseWriter) bool {
+	for {
+		switch inner := w.(type) {
+		case http.Flusher:
+			return true
+		case interface{ Unwrap() http.ResponseWriter }:
+			w = inner.Unwrap()
+		default:
+			return false
+		}
+	}
+}
+
+func (x *exchange) sendKeepAlive() {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	switch left := time.Until(x.lastWrite.Add(x.settings.KeepAlive)); {
+	case x.ended:
+	case left > 0:
+		x.keepAlive.Reset(left)
+	case x.stream([]byte(x.client.KeepAlive()), true) == nil:
+		x.keepAlive.Reset(x.settings.KeepAlive)
+	}
+}
+
+func (x *exchange) Stream(events []byte, flush bool) error {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	return x.stream(events, flush)
+}
+
+func (x *exchange) stream(events []byte, flush bool) error {
+	if !x.started {
+		h := x.w.Header()
+		h["Cache-Control"], h["X-Accel-Buffering"] = noCache, no
+		x.start(http.StatusOK, streamType)
+		x.streaming = true
+	}
+	if err := x.write(events); err != nil || !flush {
+		return err
+	}
+	if err := x.control.Flush(); !errors.Is(err, http.ErrNotSupported) {
+		return err
+	}
+	return nil
+}
+
+// end stops the keep-alives and sends err, unless that is nil. A client that
+// cannot be told of an error needs no other word of it.
+func (x *exchange) end(err *llm.Error) {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	if x.ended = true; x.keepAlive != nil {
+		x.keepAlive.Stop()
+	}
+	var w rawjson.Writer
+	switch {
+	case err == nil || err.Sent:
+	case x.streaming:
+		x.client.EncodeStreamError(&w, err)
+		_ = x.write(w.Buf)
+	case !x.started:
+		if w.Buf = err.Raw; w.Buf == nil {
+			x.client.EncodeError(&w, err)
+		}
+		if err.RetryAfter != "" {
+			x.w.Header().Set("Retry-After", err.RetryAfter)
+		}
+		if err.Status == http.StatusUnauthorized {
+			x.w.Header().Set("WWW-Authenticate", "Bearer")
+		}
+		_ = x.reply(err.Status, w.Buf)
+	}
+}

@@ -1,0 +1,63 @@
+package api
+
+import (
+	"fmt"
+	"net/http"
+	"runtime/debug"
+	"time"
+
+	"github.com/sluicegw/sluice/libs/internal/llm"
+	"github.com/sluicegw/sluice/libs/internal/pipeline"
+	"github.com/sluicegw/sluice/libs/internal/record"
+)
+
+// infer serves an inference request, and records it however it ends.
+func (s *server) infer(w http.ResponseWriter, r *http.Request, e *endpoint) {
+	s.State.Requests.Add(1)
+	x := s.newExchange(w, r, e.client)
+	rec := &record.Record{ID: x.id[0], Start: time.Now(), Endpoint: e.name, Status: http.StatusOK}
+	if s.settings.Debug {
+		rec.Debug = new(record.Debug)
+	}
+
+	if rec.Err = x.infer(e, rec); rec.Err != nil {
+		rec.Status = rec.Err.Status
+	}
+	x.end(rec.Err)
+
+	rec.Duration = time.Since(rec.Start)
+	for _, recorder := range s.Recorders {
+		recorder.Record(r.Context(), rec)
+	}
+	s.State.Requests.Add(-1)
+	x.discardBody()
+}
+
+func (x *exchange) infer(e *endpoint, rec *record.Record) (err *llm.Error) {
+	defer x.body.Release()
+	defer func() {
+		if p := recover(); p != nil {
+			err = llm.Errorf(http.StatusInternalServerError, "internal_error", "the gateway failed on request %s", rec.ID)
+			if rec.Panic = fmt.Sprint(p); rec.Debug != nil {
+				rec.Debug.Stack = debug.Stack()
+			}
+		}
+	}()
+
+	if err := x.checkBrowser(); err != nil {
+		return err
+	}
+	key, err := x.Keys.Authenticate(x.r.Header)
+	if err != nil {
+		return err
+	}
+	rec.Key = key.Name
+	if err := x.readBody(); err != nil {
+		return err
+	}
+	if rec.Debug != nil {
+		rec.Debug.Request.Add(x.body.Bytes())
+	}
+	request := pipeline.Request{Client: e.client, Count: e.count, Header: x.r.Header, Body: &x.body, Record: rec}
+	return x.Pipeline.Run(x.r.Context(), request, x)
+}

@@ -1,0 +1,39 @@
+package api
+
+import (
+	"net/http"
+
+	"github.com/sluicegw/sluice/libs/internal/llm"
+	"github.com/sluicegw/sluice/libs/internal/rawjson"
+)
+
+func (s *server) health(x *exchange) *llm.Error {
+	return x.send(http.StatusOK, []byte(`{"gateway":"ok"}`))
+}
+
+func (s *server) ready(x *exchange) *llm.Error {
+	if s.State.Draining.Load() {
+		return x.send(http.StatusServiceUnavailable, []byte(`{"status":"draining"}`))
+	}
+	return x.send(http.StatusOK, []byte(`{"status":"ready"}`))
+}
+
+func (s *server) status(x *exchange) *llm.Error {
+	var w rawjson.Writer
+	w.Object().Literal(`"status":"ok"`).Key("version").Text(s.Version).Key("config_hash").Text(s.Config.Hash).EndObject()
+	return x.send(http.StatusOK, w.Buf)
+}
+
+func (s *server) metrics(x *exchange) *llm.Error {
+	if x.body.unread {
+		return llm.Errorf(http.StatusBadRequest, "invalid_body", "GET /metrics takes no body")
+	}
+	s.Metrics.ServeHTTP(x.w, x.r)
+	return nil
+}
+
+// send ends a plain request. If the client is gone there is nobody to tell.
+func (x *exchange) send(status int, body []byte) *llm.Error {
+	_ = x.reply(status, body)
+	return nil
+}

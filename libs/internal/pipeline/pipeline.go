@@ -1,0 +1,152 @@
+// Package pipeline is the one path that every inference takes: scan the body,
+// resolve the model, then try its providers until one answers.
+package pipeline
+
+import (
+	"context"
+	"errors"
+	"net/http"
+
+	"github.com/sluicegw/sluice/libs/internal/config"
+	"github.com/sluicegw/sluice/libs/internal/dialect"
+	"github.com/sluicegw/sluice/libs/internal/llm"
+	"github.com/sluicegw/sluice/libs/internal/rawjson"
+	"github.com/sluicegw/sluice/libs/internal/record"
+	"github.com/sluicegw/sluice/libs/internal/route"
+)
+
+// A Pipeline serves requests under one configuration.
+type Pipeline struct {
+	Routes *route.Table
+	Limits config.Limits
+}
+
+// A Request is one call by a client that has been let in.
+type Request struct {
+	Client dialect.Client
+	// Count asks for the number of input tokens, instead of an answer.
+	Count  bool
+	Header http.Header
+	Body   Body
+	// Record is filled in as the request goes.
+	Record *record.Record
+}
+
+// A Body is a request's JSON, in memory that is borrowed.
+type Body interface {
+	Bytes() []byte
+	// Release gives the memory back. It is called as soon as no attempt can
+	// need it, which for a stream is long before the end, and may be called again.
+	Release()
+}
+
+// An Output takes a reply to its client. An error means that the client is gone.
+// It keeps none of the slices that it is given.
+type Output interface {
+	// Describe sets what the reply says about itself, if it is not too late.
+	Describe(provider string, attempts int, warnings llm.Warnings)
+	// Reply sends a whole reply.
+	Reply(body []byte) error
+
+	// AwaitStream says that a stream is due, and that its client must not time
+	// out while it waits.
+	AwaitStream()
+	// Stream sends whole events. They may be held back unless flush is set.
+	Stream(events []byte, flush bool) error
+}
+
+// Run serves a request. Its error is for the caller to send; what was sent
+// before it ends with a whole event. The outcome is in the record either way.
+func (p *Pipeline) Run(ctx context.Context, request Request, out Output) *llm.Error {
+	j := &job{Request: request, limits: &p.Limits, out: out, doc: rawjson.NewDoc()}
+	defer j.release()
+	if err := j.scan(); err != nil {
+		return err
+	}
+	rec := j.Record
+	rec.Model, rec.Stream = j.head.Model, j.head.Stream
+
+	route, err := p.Routes.Resolve(j.head.Model)
+	if err != nil {
+		return err
+	}
+	rec.Routed, rec.Listed = true, route.Listed
+	if err := route.Require(j.head.Model, config.EndpointChat); err != nil {
+		return err
+	}
+
+	if j.head.Stream {
+		out.AwaitStream()
+	}
+	return j.tryAll(ctx, route.Targets)
+}
+
+// A job is a request on its way through the pipeline.
+type job struct {
+	Request
+	limits *config.Limits
+	out    Output
+	head   dialect.Head
+
+	// These refer to the body, and end with it.
+	doc     *rawjson.Doc
+	body    rawjson.Value
+	neutral *llm.Request // decoded on first need
+
+	roughInput int // kept when the body is released, in case no usage is reported
+}
+
+func (j *job) scan() *llm.Error {
+	var err error
+	j.body, err = j.doc.Parse(j.Body.Bytes(), rawjson.Rules{MaxDepth: j.limits.MaxJSONDepth, Strict: true})
+	if syntax, ok := errors.AsType[*rawjson.SyntaxError](err); ok {
+		if syntax.TooDeep {
+			return llm.Errorf(http.StatusBadRequest, "json_too_deep", "the body has %v; the limit is gateway.limits.max_json_depth", err)
+		}
+		return llm.Errorf(http.StatusBadRequest, "invalid_json", "the body is not valid JSON: %v", err)
+	}
+	if j.head, err = j.Client.Inspect(j.body); err != nil {
+		return llm.AsError(err)
+	}
+	j.head.Stream = j.head.Stream && !j.Count
+	return nil
+}
+
+// decoded returns the request in the neutral model.
+func (j *job) decoded() (*llm.Request, error) {
+	if j.neutral == nil {
+		request, err := j.Client.DecodeRequest(j.body)
+		if err != nil {
+			return nil, err
+		}
+		j.neutral = request
+	}
+	return j.neutral, nil
+}
+
+// release lets go of the body. No attempt can start afterwards.
+func (j *job) release() {
+	if j.doc != nil {
+		j.doc.Release()
+		j.doc, j.body, j.neutral = nil, rawjson.Value{}, nil
+		j.Body.Release()
+	}
+}
+
+// tryAll goes through the targets until one answers, or one has sent the client
+// part of an answer, which no other could continue.
+func (j *job) tryAll(ctx context.Context, targets []route.Target) *llm.Error {
+	var failures []*failure
+	for _, target := range targets {
+		a := &attempt{job: j, target: target}
+		f := a.run(ctx)
+		switch {
+		case f == nil:
+			return nil
+		case a.committed || f.blame == blameNobody:
+			return f.reply
+		}
+		failures = append(failures, f)
+	}
+	return choose(failures)
+}

@@ -1,0 +1,86 @@
+package pipeline
+
+import (
+	"cmp"
+	"errors"
+	"net/http"
+
+	"github.com/sluicegw/sluice/libs/internal/buffer"
+	"github.com/sluicegw/sluice/libs/internal/dialect/anthropic"
+	"github.com/sluicegw/sluice/libs/internal/llm"
+	"github.com/sluicegw/sluice/libs/internal/rawjson"
+)
+
+// relayReply passes on an answer that is not streamed.
+func (a *attempt) relayReply(response *http.Response) error {
+	body, err := a.read(response, a.limits.MaxReplyBytes)
+	defer body.Release()
+	if err != nil {
+		return err
+	}
+	a.watchdog.pause() // a slow client is not the provider's fault
+	doc := rawjson.NewDoc()
+	defer doc.Release()
+	if a.Count {
+		return a.relayCount(doc, body.B)
+	}
+	reply, err := a.decodeReply(doc, body.B)
+	if err != nil {
+		return err
+	}
+	a.commit()
+	if a.same {
+		return gone(a.out.Reply(body.B))
+	}
+	translated := buffer.Get(2 * len(body.B))
+	defer translated.Release()
+	w := rawjson.Writer{Buf: translated.B}
+	a.Client.EncodeReply(&w, reply, a.head)
+	return gone(a.out.Reply(w.Buf))
+}
+
+func (a *attempt) decodeReply(doc *rawjson.Doc, body []byte) (*llm.Reply, error) {
+	value, err := parseReply(doc, body)
+	if err != nil {
+		return nil, unreadableError{err}
+	}
+	reply, err := a.endpoint.Dialect.DecodeReply(value, a.dialectTarget())
+	if err != nil {
+		return nil, a.decodeFailure(err, body)
+	}
+	reply.Model = cmp.Or(reply.Model, a.target.Model)
+	a.summary = &reply.Summary
+	for _, block := range reply.Blocks {
+		switch b := block.(type) {
+		case *llm.Text:
+			a.outputBytes += len(b.Text)
+		case *llm.Reasoning:
+			a.outputBytes += len(b.Text)
+		case *llm.ToolCall:
+			a.outputBytes += len(b.Name) + len(b.Arguments)
+			b.Name = a.notes.ClientToolName(b.Name)
+		}
+	}
+	return reply, nil
+}
+
+func (a *attempt) relayCount(doc *rawjson.Doc, body []byte) error {
+	if value, _ := parseReply(doc, body); !llm.Count(value.Get("input_tokens")).Set {
+		return unreadableError{errors.New("it has no input_tokens")}
+	}
+	a.commit()
+	return gone(a.out.Reply(body))
+}
+
+// estimateCount answers for a provider that cannot count.
+func (a *attempt) estimateCount() error {
+	request, err := a.decoded()
+	if err != nil {
+		return refusalError{llm.AsError(err)}
+	}
+	a.notes.Add("the count is an estimate: this provider cannot count tokens")
+	a.commit()
+	var w rawjson.Writer
+	anthropic.EncodeCount(&w, llm.EstimateTokens(request))
+	return gone(a.out.Reply(w.Buf))
+}

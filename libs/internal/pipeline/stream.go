@@ -1,0 +1,187 @@
+package pipeline
+
+import (
+	"cmp"
+	"errors"
+	"io"
+
+	"github.com/sluicegw/sluice/libs/internal/buffer"
+	"github.com/sluicegw/sluice/libs/internal/dialect"
+	"github.com/sluicegw/sluice/libs/internal/rawjson"
+	"github.com/sluicegw/sluice/libs/internal/sse"
+)
+
+// maxOpening bounds the frames that are held back before the first content.
+const maxOpening = 1 << 20
+
+var errUnfinished = errors.New("the stream ended before the reply did")
+
+// A relay carries one provider's stream to the client. It holds the opening
+// frames until content comes, so that an early failure can still fall back.
+// After that it sends all that it has whenever it would wait for the provider.
+type relay struct {
+	*attempt
+	source  io.Reader
+	decoder dialect.StreamDecoder
+	encoder dialect.StreamEncoder // nil if frames are forwarded as they are
+	frame   dialect.Frame
+
+	pending rawjson.Writer
+	ragged  bool // the last frame had no blank line after it
+	ended   bool // the client has been given the last event
+}
+
+func (a *attempt) relayStream(body io.Reader) error {
+	r := &relay{attempt: a, source: a.captured(body), decoder: a.endpoint.Dialect.NewStreamDecoder(a.dialectTarget())}
+	a.summary = r.decoder.Summary()
+	if !a.same {
+		r.encoder = a.Client.NewStreamEncoder(a.head)
+	}
+	memory, messages, doc := buffer.Get(0), sse.NewReader(r, a.limits.MaxReplyBytes), rawjson.NewDoc()
+	r.pending.Buf = memory.B
+
+	err := r.pump(messages, doc)
+	if r.committed {
+		if err != nil && r.ragged {
+			r.pending.Append("\n\n")
+		}
+		err = cmp.Or(err, r.send(false))
+	}
+
+	memory.B = r.pending.Buf
+	memory.Release()
+	messages.Release()
+	doc.Release()
+	return err
+}
+
+// Read is how the frames' reader waits for the provider.
+func (r *relay) Read(p []byte) (int, error) {
+	if !r.committed {
+		return r.source.Read(p)
+	}
+	if err := r.send(true); err != nil {
+		return 0, err
+	}
+	if r.ended {
+		return r.source.Read(p)
+	}
+	r.watchdog.awaitMore()
+	defer r.watchdog.pause()
+	return r.source.Read(p)
+}
+
+func (r *relay) send(flush bool) error {
+	events := r.pending.Buf
+	if len(events) == 0 {
+		return nil
+	}
+	r.pending.Buf = events[:0]
+	return gone(r.out.Stream(events, flush))
+}
+
+func (r *relay) pump(messages *sse.Reader, doc *rawjson.Doc) error {
+	if whole, err := messages.JSON(); err != nil {
+		return err
+	} else if whole != nil {
+		return r.replay(doc, whole)
+	}
+	for !r.frame.Last {
+		r.frame = dialect.Frame{Events: r.frame.Events[:0]}
+		message, err := messages.Next()
+		switch {
+		case err == io.EOF && !r.decoder.End(&r.frame):
+			return errUnfinished
+		case err != nil && err != io.EOF:
+			return err
+		case err == nil:
+			if err := r.decoder.Decode(&r.frame, message, doc); err != nil {
+				return r.fail(err, message, messages)
+			}
+		}
+		r.pass(message)
+	}
+	r.drain(messages)
+	return nil
+}
+
+// pass adds the current frame to what the client is due.
+func (r *relay) pass(message sse.Message) {
+	if !r.committed && (r.frame.Content || r.frame.Last || len(r.pending.Buf) > maxOpening) {
+		r.begin()
+	}
+	for i := range r.frame.Events {
+		event := &r.frame.Events[i]
+		r.outputBytes += len(event.Name) + len(event.Delta)
+		if r.encoder != nil {
+			if len(event.Name) > 0 {
+				event.Name = r.notes.ClientToolName(event.Name)
+			}
+			r.encoder.Event(&r.pending, event)
+		}
+	}
+	switch {
+	case r.encoder == nil && (r.head.StreamUsage || !r.frame.UsageOnly):
+		r.forward(message)
+	case r.encoder != nil && r.frame.Last:
+		r.encoder.Finish(&r.pending, r.summary)
+	}
+}
+
+func (r *relay) forward(message sse.Message) {
+	r.pending.Buf, r.ragged = append(r.pending.Buf, message.Raw...), message.Unterminated
+}
+
+func (r *relay) begin() {
+	r.watchdog.pause()
+	r.commit()
+	if r.encoder != nil {
+		r.summary.Model = cmp.Or(r.summary.Model, r.target.Model)
+		r.encoder.Begin(&r.pending, r.summary)
+	}
+}
+
+// fail handles a frame that reports an error or makes no sense.
+func (r *relay) fail(err error, message sse.Message, rest *sse.Reader) error {
+	if _, cut := errors.AsType[*rawjson.SyntaxError](err); cut && message.Unterminated {
+		return errUnfinished
+	}
+	err = r.decodeFailure(err, message.Data)
+	if rejection, ok := errors.AsType[*rejectionError](err); ok && r.committed && r.same {
+		rejection.relayed = true
+		message.Raw = []byte(r.target.Provider.Scrub(string(message.Raw)))
+		r.forward(message)
+		r.drain(rest)
+	}
+	return err
+}
+
+// drain reads on briefly after the last event, since only a body that is read
+// to its end leaves a connection fit for reuse.
+func (r *relay) drain(rest *sse.Reader) {
+	r.ended = true
+	r.watchdog.awaitEnd()
+	for {
+		message, err := rest.Next()
+		if err != nil {
+			return
+		}
+		if r.encoder == nil {
+			r.forward(message)
+		}
+	}
+}
+
+// replay streams a whole reply, from a server that ignored the stream flag.
+func (r *relay) replay(doc *rawjson.Doc, body []byte) error {
+	reply, err := r.decodeReply(doc, body)
+	if err != nil {
+		return err
+	}
+	r.notes.Add("the provider did not stream: its reply was turned into events")
+	r.notes.Merge(reply.Warnings)
+	r.encoder, r.outputBytes = r.Client.NewStreamEncoder(r.head), 0
+	r.frame = dialect.Frame{Events: reply.Events(), Last: true}
+	r.pass(sse.Message{})
+	return nil
+}

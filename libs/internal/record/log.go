@@ -1,0 +1,160 @@
+package record
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/sluicegw/sluice/libs/internal/config"
+	"github.com/sluicegw/sluice/libs/internal/llm"
+)
+
+// A Log writes each record as one line.
+type Log struct {
+	handler slog.Handler
+	secrets []string
+}
+
+// NewLog returns a Log that keeps secrets out of its lines.
+func NewLog(handler slog.Handler, secrets []config.Secret) *Log {
+	const shortest = 8 // a placeholder such as "none" would match ordinary words
+	l := &Log{handler: handler}
+	for _, secret := range secrets {
+		if len(secret) >= shortest {
+			l.secrets = append(l.secrets, secret.Reveal())
+		}
+	}
+	slices.SortFunc(l.secrets, func(a, b string) int { return cmp.Or(len(b)-len(a), strings.Compare(a, b)) }) // one may hold another
+	l.secrets = slices.Compact(l.secrets)
+	return l
+}
+
+// Record writes a line. Its level is warn if the gateway or a provider failed.
+func (l *Log) Record(ctx context.Context, r *Record) {
+	level := slog.LevelInfo
+	if r.Status >= http.StatusInternalServerError {
+		level = slog.LevelWarn
+	}
+	if !l.handler.Enabled(ctx, level) {
+		return
+	}
+	last, usage := r.Last(), r.Reply.Usage
+	a := attrs(make([]slog.Attr, 0, 32)).
+		text("request_id", r.ID).
+		text("endpoint", r.Endpoint).
+		text("key", r.Key).
+		text("model", l.clientsModel(r, r.Model)).
+		text("provider", last.Provider).
+		text("provider_model", l.clientsModel(r, last.Model)).
+		text("provider_request_id", last.ID)
+	a = append(a, slog.Bool("stream", r.Stream), slog.Int("status", r.Status), slog.Int("attempts", len(r.Attempts))).
+		millis("duration_ms", r.Duration).
+		millis("first_token_ms", r.FirstToken).
+		count("input_tokens", usage.Input).
+		count("cache_read_tokens", usage.CacheRead).
+		count("cache_write_tokens", usage.CacheWrite).
+		count("output_tokens", usage.Output).
+		count("reasoning_tokens", usage.Reasoning).
+		text("stop_reason", string(r.Reply.Stop))
+	if r.Estimated {
+		a = append(a, slog.Bool("usage_estimated", true))
+	}
+	line := slog.NewRecord(r.Start.Add(r.Duration), level, "request", 0)
+	line.AddAttrs(l.appendTrouble(a, r)...)
+	_ = l.handler.Handle(ctx, line) // the writer counts what it loses
+}
+
+// clientsModel guards against a key pasted where the model belongs.
+func (l *Log) clientsModel(r *Record, name string) string {
+	if r.Listed {
+		return name
+	}
+	return l.scrub(name)
+}
+
+// A failure is a failed attempt as the log shows it.
+type failure struct {
+	Provider string `json:"provider"`
+	Status   int    `json:"status,omitempty"`
+	Millis   int64  `json:"duration_ms"`
+	Error    string `json:"error"`
+}
+
+// appendTrouble adds what most requests do not have.
+func (l *Log) appendTrouble(a attrs, r *Record) attrs {
+	if r.Err != nil {
+		a = a.text("error", l.scrub(r.Err.Message)).text("error_code", l.scrub(r.Err.Code)).text("panic", l.scrub(r.Panic))
+	}
+	var failures []failure
+	for _, attempt := range r.Attempts {
+		if attempt.Err != "" {
+			failures = append(failures, failure{attempt.Provider, attempt.Status, attempt.Duration.Milliseconds(), l.scrub(attempt.Err)})
+		}
+	}
+	if failures != nil {
+		a = append(a, slog.Any("failed_attempts", failures))
+	}
+	if len(r.Warnings) > 0 {
+		warnings := make([]string, len(r.Warnings))
+		for i, warning := range r.Warnings {
+			warnings[i] = l.scrub(warning)
+		}
+		a = append(a, slog.Any("warnings", warnings))
+	}
+	if d := r.Debug; d != nil {
+		a = a.text("request_body", l.body(d.Request)).
+			text("provider_request_body", l.body(d.ProviderRequest)).
+			text("provider_reply_body", l.body(d.ProviderReply)).
+			text("stack", string(d.Stack))
+	}
+	return a
+}
+
+func (l *Log) scrub(text string) string {
+	for _, secret := range l.secrets {
+		text = strings.ReplaceAll(text, secret, config.Secret(secret).String())
+	}
+	return text
+}
+
+func (l *Log) body(c Capture) string {
+	text := l.scrub(string(c.start))
+	if c.size == len(c.start) {
+		return text
+	}
+	for _, secret := range l.secrets { // the cut may have gone through one
+		for n := len(secret) - 1; n > 0; n-- {
+			text = strings.TrimSuffix(text, secret[:n])
+		}
+	}
+	return fmt.Sprintf("%s… (%d bytes in all)", text, c.size)
+}
+
+// attrs leaves out what is empty or unknown.
+type attrs []slog.Attr
+
+func (a attrs) text(key, value string) attrs {
+	if value == "" {
+		return a
+	}
+	return append(a, slog.String(key, value))
+}
+
+func (a attrs) count(key string, value llm.Opt[int]) attrs {
+	if !value.Set {
+		return a
+	}
+	return append(a, slog.Int(key, value.Value))
+}
+
+func (a attrs) millis(key string, value time.Duration) attrs {
+	if value == 0 {
+		return a
+	}
+	return append(a, slog.Int64(key, value.Round(time.Millisecond).Milliseconds()))
+}

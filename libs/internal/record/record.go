@@ -1,0 +1,89 @@
+// Package record describes each request once, and passes that to the log and
+// the metrics.
+package record
+
+import (
+	"time"
+
+	"github.com/sluicegw/sluice/libs/internal/llm"
+)
+
+// A Record is what is known of one request, refused or not. It shares no memory
+// with the request's or the provider's bytes.
+type Record struct {
+	ID       string
+	Start    time.Time
+	Duration time.Duration
+	// FirstToken is how long a stream took to its first content, or 0.
+	FirstToken time.Duration
+
+	Endpoint string
+	Key      string // its name
+	Model    string // as the client named it
+	// Routed says that Model has a route, and Listed that the config names it.
+	Routed, Listed bool
+	Stream         bool
+
+	Attempts []Attempt
+	// Status is the outcome. A stream that fails has sent 200 by then.
+	Status int
+	Err    *llm.Error
+	Panic  string // what a bug in the gateway said, if Err is one
+
+	// Reply sums up the last attempt's answer, as far as it got.
+	Reply llm.Summary
+	// Estimated says that the provider did not report all of Reply.Usage.
+	Estimated bool
+	Warnings  llm.Warnings
+
+	// Debug is nil unless the config asks for bodies.
+	Debug *Debug
+}
+
+// An Attempt is one try at one provider.
+type Attempt struct {
+	Provider string
+	Model    string // as the provider was told
+	Duration time.Duration
+	Status   int    // the provider's own; 0 if it sent none
+	ID       string // the provider's id for the request
+	// Err says why the attempt failed. It may name addresses, so it is not for clients.
+	Err string
+}
+
+// Last returns the latest attempt, or an empty one.
+func (r *Record) Last() Attempt {
+	if len(r.Attempts) == 0 {
+		return Attempt{}
+	}
+	return r.Attempts[len(r.Attempts)-1]
+}
+
+// Debug holds the bodies of a request and of its last attempt.
+type Debug struct {
+	Request, ProviderRequest, ProviderReply Capture
+	Stack                                   []byte
+}
+
+// maxCapture bounds each body in a record.
+const maxCapture = 64 << 10
+
+// A Capture keeps the start of a body.
+type Capture struct {
+	start []byte
+	size  int
+}
+
+// Write appends to the body. It never fails.
+func (c *Capture) Write(p []byte) (int, error) {
+	c.Add(p)
+	return len(p), nil
+}
+
+// Add appends to the body.
+func (c *Capture) Add(pieces ...[]byte) {
+	for _, piece := range pieces {
+		c.start = append(c.start, piece[:min(len(piece), maxCapture-len(c.start))]...)
+		c.size += len(piece)
+	}
+}

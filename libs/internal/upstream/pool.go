@@ -1,0 +1,92 @@
+// Package upstream keeps the connections to providers, and lends them request
+// bodies without copying.
+package upstream
+
+import (
+	"net"
+	"net/http"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/sluicegw/sluice/libs/internal/config"
+)
+
+// A Pool holds the connections of every provider.
+type Pool struct {
+	settings config.Upstream
+
+	mu         sync.Mutex
+	transports map[time.Duration]*transport // by connect timeout
+}
+
+// NewPool returns a Pool with no connections.
+func NewPool(settings config.Upstream) *Pool {
+	return &Pool{settings: settings, transports: make(map[time.Duration]*transport)}
+}
+
+// Transport returns a transport that gives up on a connection, and on its TLS
+// handshake, after connect. It follows no redirect and asks for no compression.
+func (p *Pool) Transport(connect time.Duration) http.RoundTripper {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.transports[connect] == nil {
+		t := &transport{settings: p.settings, connect: connect}
+		t.current.Store(t.newGeneration())
+		p.transports[connect] = t
+	}
+	return p.transports[connect]
+}
+
+// Close ends the connections that are idle, and the others as they become so.
+func (p *Pool) Close() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for _, t := range p.transports {
+		t.current.Load().CloseIdleConnections()
+	}
+}
+
+// A transport bounds the age of its connections, so that it follows changes of
+// DNS and spreads over new replicas. [http.Transport] has no such setting, so
+// it is replaced whole; requests in flight finish on the old one.
+type transport struct {
+	settings config.Upstream
+	connect  time.Duration
+	current  atomic.Pointer[generation]
+}
+
+type generation struct {
+	*http.Transport
+	expires time.Time
+}
+
+func (t *transport) newGeneration() *generation {
+	const maxHeaderBytes = 256 << 10
+	dialer := &net.Dialer{Timeout: t.connect}
+	return &generation{
+		expires: time.Now().Add(t.settings.MaxLifetime),
+		Transport: &http.Transport{
+			Proxy:                  http.ProxyFromEnvironment,
+			DialContext:            dialer.DialContext,
+			TLSHandshakeTimeout:    t.connect,
+			ForceAttemptHTTP2:      true,
+			DisableCompression:     true,
+			MaxIdleConnsPerHost:    t.settings.MaxIdlePerHost,
+			IdleConnTimeout:        t.settings.IdleTimeout,
+			MaxResponseHeaderBytes: maxHeaderBytes,
+			HTTP2:                  &http.HTTP2Config{SendPingTimeout: t.settings.PingInterval, PingTimeout: t.settings.PingTimeout},
+		},
+	}
+}
+
+func (t *transport) RoundTrip(request *http.Request) (*http.Response, error) {
+	g := t.current.Load()
+	if time.Until(g.expires) <= 0 {
+		if t.current.CompareAndSwap(g, t.newGeneration()) {
+			g.CloseIdleConnections()
+		}
+		g = t.current.Load()
+	}
+	return g.RoundTrip(request)
+}

@@ -1,0 +1,46 @@
+package harness
+
+import (
+	"fmt"
+	"strings"
+)
+
+// The credentials of a gateway that is configured with [KeyConfig] and [ModelConfig].
+const (
+	ClientKey   = "sk-client-7f3a9c"
+	ProviderKey = "sk-provider-b41e06"
+	// ProviderEnv is the environment entry through which the gateway finds ProviderKey.
+	ProviderEnv = "PROVIDER_KEY=" + ProviderKey
+)
+
+// KeyConfig is the TOML that turns auth on and admits ClientKey.
+const KeyConfig = `
+[[api_keys]]
+name = "test"
+key = "` + ClientKey + `"
+`
+
+// An Upstream is one provider of a model.
+type Upstream struct {
+	Type    string
+	Model   string // the provider's name for it
+	BaseURL string
+}
+
+// ModelConfig returns the TOML for a model that tries its upstreams in order.
+// They are named p1, p2 and so on, and are sent ProviderKey.
+func ModelConfig(model string, upstreams ...Upstream) string {
+	var routing []string
+	var providers strings.Builder
+	for i, u := range upstreams {
+		name := fmt.Sprintf(`"p%d"`, i+1)
+		routing = append(routing, name)
+		fmt.Fprintf(&providers, `[models.%q.providers.%s]
+type = %q
+model_name = %q
+api_base = %q
+api_key_location = "env::PROVIDER_KEY"
+`, model, name, u.Type, u.Model, u.BaseURL)
+	}
+	return fmt.Sprintf("\n[models.%q]\nrouting = [%s]\n%s", model, strings.Join(routing, ", "), &providers)
+}

@@ -1,0 +1,13 @@
+// Package replay tests the gateway against traffic recorded from real
+// providers. It holds only tests, which skip unless they are given the folder:
+//
+//	SLUICE_TRAFFIC=DIR go test ./tools/replay
+//
+// A loopback upstream plays each recorded response, cut into reads in several
+// ways. A client of the provider's dialect must get the same bytes. A client of
+// the other dialect must get the same reply through its official SDK. Each
+// recorded request must also suit a provider of the other dialect, or be
+// refused for a stated reason.
+//
+// What a recording says is worked out here, with none of the gateway's code.
+package replay

@@ -1,0 +1,170 @@
+package sdk_test
+
+import (
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/sluicegw/sluice/tools/internal/harness"
+	"github.com/sluicegw/sluice/tools/internal/mock"
+	"github.com/sluicegw/sluice/tools/sdk"
+)
+
+const musing = "They want the weather.\nI have a \"tool\" for that. 🌊"
+
+// thinking returns a request with tools that asks, in the client's own way, for reasoning.
+func (r route) thinking(turns ...mock.Turn) mock.Prompt {
+	prompt := r.withTools(turns...)
+	prompt.Model = choose(r.to, thinkingModel, plainModel)
+	if r.from == mock.OpenAI {
+		prompt.Effort = "medium"
+	} else {
+		prompt.ThinkingBudget = 2048
+	}
+	return prompt
+}
+
+func thoughts(blocks []mock.Block) string {
+	var text strings.Builder
+	for _, b := range (mock.Turn{Blocks: blocks}).Of(mock.KindThinking) {
+		text.WriteString(b.Text)
+	}
+	return text.String()
+}
+
+func TestThinking(t *testing.T) {
+	each(t, routes(), func(t *testing.T, r *rig) {
+		r.provider.Script(mock.Say(mock.Thinking(musing), mock.Text("Mild.")))
+		answer := r.ask(t, r.thinking(weatherQuestion))
+
+		equal(t, "thinking", thoughts(answer.Blocks), musing)
+		equal(t, "text", answer.Text(), "Mild.")
+		if r.from == mock.Anthropic && answer.Blocks[0].Signature == "" {
+			t.Error("the thinking block has no signature")
+		}
+		if heard := r.heard(t); r.to == mock.Anthropic {
+			equal(t, "thinking type", heard.Thinking, "enabled")
+		} else if heard.Effort == "" || heard.Effort == "none" {
+			t.Errorf("the provider was asked for the effort %q", heard.Effort)
+		}
+	})
+}
+
+func TestEffortForAdaptiveClaude(t *testing.T) {
+	each(t, routes(from(mock.OpenAI), to(mock.Anthropic)), func(t *testing.T, r *rig) {
+		prompt := r.hello()
+		prompt.Model, prompt.Effort = thinkingModel, "low"
+		r.ask(t, prompt)
+		equal(t, "thinking type", r.heard(t).Thinking, "adaptive")
+		equal(t, "effort", r.heard(t).Effort, "low")
+	})
+}
+
+// Claude refuses each of these together with a thinking budget.
+func TestEffortThatConflicts(t *testing.T) {
+	call := mock.ToolCall("call_1", weather.Name, inLima)
+	tests := map[string]func(*mock.Prompt){
+		"forced tool": func(p *mock.Prompt) { p.ToolChoice, p.ForcedTool = "tool", weather.Name },
+		"temperature": func(p *mock.Prompt) { p.Temperature = new(0.2) },
+		"small limit": func(p *mock.Prompt) { p.MaxTokens = 500 },
+		"tool loop that began without thinking": func(p *mock.Prompt) {
+			p.Turns = append(p.Turns, sdk.Assistant(call), results([]mock.Block{call}))
+		},
+	}
+	for name, apply := range tests {
+		t.Run(name, func(t *testing.T) {
+			each(t, routes(from(mock.OpenAI), to(mock.Anthropic)), func(t *testing.T, r *rig) {
+				prompt := r.thinking(weatherQuestion)
+				apply(&prompt)
+				if r.ask(t, prompt).Header.Get("X-LLM-Gateway-Warnings") == "" {
+					t.Error("the request was changed without a warning")
+				}
+			})
+		})
+	}
+}
+
+// Claude must get its thinking back exactly, even from a client that keeps
+// only OpenAI's standard fields.
+func TestSignedThinkingReturnsInToolLoop(t *testing.T) {
+	calls := []mock.Block{mock.ToolCall("toolu_1", weather.Name, inTromso), mock.ToolCall("toolu_2", weather.Name, inLima)}
+	tests := map[string]struct {
+		opening []mock.Block
+		keep    bool
+	}{
+		"thinking":              {opening: []mock.Block{mock.Thinking(musing), mock.Text("Let me look.")}},
+		"thinking that is kept": {opening: []mock.Block{mock.Thinking(musing), mock.Text("Let me look.")}, keep: true},
+		"empty thinking":        {opening: []mock.Block{mock.Thinking("")}},
+		"redacted":              {opening: []mock.Block{mock.Redacted()}},
+		"several":               {opening: []mock.Block{mock.Thinking("First."), mock.Redacted(), mock.Thinking("Second.")}},
+		"several that are kept": {opening: []mock.Block{mock.Thinking("First."), mock.Redacted(), mock.Thinking("Second.")}, keep: true},
+	}
+	for name, tt := range tests {
+		said := slices.Concat(tt.opening, calls)
+		t.Run(name, func(t *testing.T) {
+			each(t, routes(to(mock.Anthropic)), func(t *testing.T, r *rig) {
+				r.provider.Script(mock.Say(said...))
+				r.connect(sdk.Options{KeepReasoning: tt.keep})
+				first := r.ask(t, r.thinking(weatherQuestion))
+				equal(t, "thinking", thoughts(first.Blocks), thoughts(said))
+
+				r.ask(t, r.thinking(results(first.Of(mock.KindToolCall))))
+				heard := r.heard(t)
+				equal(t, "turns", heard.Turns, []mock.Turn{weatherQuestion, sdk.Assistant(said...), results(calls)})
+				equal(t, "thinking type", heard.Thinking, "enabled")
+			})
+		})
+	}
+}
+
+// With no call to ride on, the signature has only the reasoning fields.
+func TestSignedThinkingReturnsWithoutTools(t *testing.T) {
+	each(t, routes(to(mock.Anthropic)), func(t *testing.T, r *rig) {
+		said := []mock.Block{mock.Thinking(musing), mock.Text("Mild.")}
+		r.provider.Script(mock.Say(said...))
+		r.connect(sdk.Options{KeepReasoning: true})
+		r.ask(t, r.thinking(weatherQuestion))
+		r.ask(t, r.thinking(sdk.User(mock.Text("Thanks."))))
+		equal(t, "the assistant's turn", r.heard(t).Turns[1], sdk.Assistant(said...))
+	})
+}
+
+func TestReasoningContentReturnsInToolLoop(t *testing.T) {
+	for _, route := range routes(to(mock.OpenAI)) {
+		t.Run(route.String(), func(t *testing.T) {
+			provider := newProvider(t)
+			compatible := harness.Upstream{Type: "openai", Model: "deepseek-reasoner", BaseURL: provider.URL}
+			r := newRig(t, route, provider, harness.KeyConfig+harness.ModelConfig(thinkingModel, compatible))
+			call := mock.ToolCall("call_1", weather.Name, inLima)
+			provider.Script(mock.Say(mock.Thinking(musing), call))
+			r.connect(sdk.Options{KeepReasoning: true})
+
+			first := r.ask(t, r.thinking(weatherQuestion))
+			r.ask(t, r.thinking(results(first.Of(mock.KindToolCall))))
+			equal(t, "the assistant's turn", r.heard(t).Turns[1], sdk.Assistant(mock.Block{Kind: mock.KindThinking, Text: musing}, call))
+		})
+	}
+}
+
+// A conversation moves to the other vendor in the middle of a tool loop. What
+// the first one signed, or the gateway signed for it, must not go along.
+func TestThinkingAfterModelSwitch(t *testing.T) {
+	for _, route := range routes() {
+		t.Run(route.String(), func(t *testing.T) {
+			provider, other := newProvider(t), choose(route.to, mock.Anthropic, mock.OpenAI)
+			r := newRig(t, route, provider,
+				route.config(provider.URL)+harness.ModelConfig("other", upstream(other, thinkingModel, provider.URL)))
+			thought, call := mock.Thinking(musing), mock.ToolCall("call_1", weather.Name, inLima)
+			provider.Script(mock.Say(thought, call))
+			first := r.ask(t, r.thinking(weatherQuestion))
+
+			next := r.withTools(results(first.Of(mock.KindToolCall)))
+			next.Model = "other"
+			r.ask(t, next)
+			request := provider.Last(t)
+			equal(t, "dialect", request.Dialect, other)
+			equal(t, "calls", request.Prompt.Turns[1].Of(mock.KindToolCall), []mock.Block{call})
+			omits(t, "the second request", string(request.Body), thought.Signature)
+		})
+	}
+}

@@ -1,0 +1,181 @@
+package sdk_test
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/sluicegw/sluice/tools/internal/mock"
+	"github.com/sluicegw/sluice/tools/sdk"
+)
+
+// No keys are in alphabetical order, so that sorting them would show.
+var (
+	weather = mock.Tool{
+		Name:        "get_weather",
+		Description: "Tells the weather.",
+		Schema:      `{"type":"object","properties":{"unit":{"type":"string"},"city":{"type":"string"}},"required":["unit","city"],"additionalProperties":false}`,
+	}
+	clock = mock.Tool{Name: "get_time", Description: "Tells the time.", Schema: `{"type":"object","properties":{}}`}
+)
+
+const (
+	inTromso = `{"unit":"°C","city":"Tromsø \"north\" 🌊"}`
+	inLima   = `{"unit":"°F","city":"Lima"}`
+)
+
+var weatherQuestion = sdk.User(mock.Text("How is the weather?"))
+
+// withTools returns a request that declares both tools.
+func (r route) withTools(turns ...mock.Turn) mock.Prompt {
+	prompt := r.prompt(turns...)
+	prompt.Tools = []mock.Tool{weather, clock}
+	return prompt
+}
+
+// results answers each call with the name of its tool.
+func results(calls []mock.Block) mock.Turn {
+	turn := sdk.User()
+	for _, call := range calls {
+		turn.Blocks = append(turn.Blocks, mock.ToolResult(call.ID, mock.Text("result of "+call.Name)))
+	}
+	return turn
+}
+
+func TestToolChoice(t *testing.T) {
+	tests := []struct {
+		name, choice, forced string
+		serial               bool
+	}{
+		{name: "unset"},
+		{name: "auto", choice: "auto"},
+		{name: "none", choice: "none"},
+		{name: "required", choice: "required"},
+		{name: "forced", choice: "tool", forced: clock.Name},
+		{name: "one at a time", choice: "auto", serial: true},
+	}
+	for _, tt := range tests {
+		t.Run(tt.name, func(t *testing.T) {
+			each(t, routes(), func(t *testing.T, r *rig) {
+				prompt := r.withTools(weatherQuestion)
+				prompt.ToolChoice, prompt.ForcedTool, prompt.SerialTools = tt.choice, tt.forced, tt.serial
+				r.ask(t, prompt)
+
+				heard := r.heard(t)
+				equal(t, "tools", heard.Tools, prompt.Tools)
+				equal(t, "choice", cmp.Or(heard.ToolChoice, "auto"), cmp.Or(tt.choice, "auto"))
+				equal(t, "forced tool", heard.ForcedTool, tt.forced)
+				equal(t, "serial", heard.SerialTools, tt.serial)
+			})
+		})
+	}
+}
+
+func TestToolLoop(t *testing.T) {
+	tromso, lima := mock.ToolCall("call_1", weather.Name, inTromso), mock.ToolCall("call_2", weather.Name, inLima)
+	now := mock.ToolCall("call_3", clock.Name, "")
+	tests := map[string][]mock.Block{
+		"one call":             {tromso},
+		"text, parallel calls": {mock.Text("Let me look."), tromso, lima},
+		"no arguments":         {now},
+		"no arguments midway":  {tromso, now, lima},
+	}
+	for name, blocks := range tests {
+		want := slices.Clone(blocks)
+		if i := slices.IndexFunc(want, func(b mock.Block) bool { return b.ID == now.ID }); i >= 0 {
+			want[i].Arguments = "{}"
+		}
+		t.Run(name, func(t *testing.T) {
+			each(t, routes(), func(t *testing.T, r *rig) {
+				r.provider.Script(mock.Say(blocks...), mock.Say(mock.Text("Mild.")))
+				first := r.ask(t, r.withTools(weatherQuestion))
+				equal(t, "first answer", first.Blocks, want)
+				equal(t, "first stop", first.Stop, choose(r.from, "tool_calls", "tool_use"))
+
+				answers := results(first.Of(mock.KindToolCall))
+				second := r.ask(t, r.withTools(answers))
+				equal(t, "turns", r.heard(t).Turns, []mock.Turn{weatherQuestion, sdk.Assistant(want...), answers})
+				equal(t, "second answer", second.Text(), "Mild.")
+				equal(t, "second stop", second.Stop, choose(r.from, "stop", "end_turn"))
+			})
+		})
+	}
+}
+
+// An OpenAI client sends this history with "" for both content and arguments.
+func TestHandWrittenHistory(t *testing.T) {
+	each(t, routes(), func(t *testing.T, r *rig) {
+		answers := sdk.User(mock.ToolResult("call_1", mock.Text("Noon.")), mock.Text("And now?"))
+		r.ask(t, r.withTools(weatherQuestion, sdk.Assistant(mock.ToolCall("call_1", clock.Name, "")), answers))
+
+		arguments := "{}"
+		if r.from == mock.OpenAI && r.to == mock.OpenAI {
+			arguments = "" // forwarded as it came
+		}
+		equal(t, "turns", r.heard(t).Turns, []mock.Turn{weatherQuestion, sdk.Assistant(mock.ToolCall("call_1", clock.Name, arguments)), answers})
+	})
+}
+
+// The ids differ only in what the provider cannot take: a dot or a colon for
+// Anthropic, and anything past 40 characters for OpenAI.
+func TestForeignCallIDs(t *testing.T) {
+	long := strings.Repeat("x", 60)
+	each(t, routes(translated), func(t *testing.T, r *rig) {
+		ids := choose(r.to, []string{long + "1", long + "2"}, []string{"functions.get:0", "functions:get.0"})
+		calls := []mock.Block{mock.ToolCall(ids[0], weather.Name, inLima), mock.ToolCall(ids[1], clock.Name, "{}")}
+		prompt := r.withTools(weatherQuestion, sdk.Assistant(calls...), results(calls))
+		r.ask(t, prompt)
+
+		turns := r.heard(t).Turns
+		if len(turns) != 3 || len(turns[1].Blocks) != 2 || turns[1].Blocks[0].ID == turns[1].Blocks[1].ID {
+			t.Fatalf("got the turns %+v, want two calls with distinct ids", turns)
+		}
+		equal(t, "results", turns[2], results(turns[1].Blocks))
+
+		r.connect(sdk.Options{})
+		r.ask(t, prompt)
+		equal(t, "turns, when sent again", r.heard(t).Turns, turns)
+	})
+}
+
+func TestToolNamesTooLongForOpenAI(t *testing.T) {
+	each(t, routes(from(mock.Anthropic), to(mock.OpenAI)), func(t *testing.T, r *rig) {
+		stem := "mcp__" + strings.Repeat("server", 12)
+		prompt := r.prompt(weatherQuestion)
+		prompt.Tools = []mock.Tool{{Name: stem + "__read", Schema: clock.Schema}, {Name: stem + "__write", Schema: clock.Schema}}
+		prompt.ToolChoice, prompt.ForcedTool = "tool", stem+"__write"
+		calls := r.ask(t, prompt).Of(mock.KindToolCall)
+		if len(calls) != 1 || calls[0].Name != prompt.ForcedTool {
+			t.Fatalf("got the calls %+v, want one of %s", calls, prompt.ForcedTool)
+		}
+
+		prompt.Turns = []mock.Turn{results(calls)}
+		r.ask(t, prompt)
+		heard := r.heard(t)
+		alias := heard.Tools[1].Name
+		if heard.Tools[0].Name == alias {
+			t.Errorf("both tools are named %s", alias)
+		}
+		equal(t, "forced tool", heard.ForcedTool, alias)
+		equal(t, "tool in the history", heard.Turns[1].Blocks[0].Name, alias)
+	})
+}
+
+func TestImageInToolResult(t *testing.T) {
+	each(t, routes(from(mock.Anthropic)), func(t *testing.T, r *rig) {
+		calls := sdk.Assistant(mock.ToolCall("call_1", clock.Name, "{}"), mock.ToolCall("call_2", weather.Name, inLima))
+		answers := sdk.User(mock.ToolResult("call_1", mock.Text("A sundial."), picture(t)), mock.ToolResult("call_2", mock.Text("Mild.")))
+		r.ask(t, r.withTools(weatherQuestion, calls, answers))
+
+		heard := r.heard(t)
+		last := heard.LastUserTurn()
+		if r.to == mock.Anthropic {
+			equal(t, "results", last, answers)
+			return
+		}
+		// A tool message holds only text, so the image has to follow the results.
+		contains(t, "first result", last.Blocks[0].Content[0].Text, "A sundial.")
+		equal(t, "images", last.Of(mock.KindImage), []mock.Block{picture(t)})
+	})
+}
