@@ -42,8 +42,9 @@ func (c *anthropicClient) Ask(ctx context.Context, prompt mock.Prompt) (Answer, 
 	}
 	var response *http.Response
 	settings := []option.RequestOption{option.WithResponseInto(&response)}
-	if prompt.Temperature != nil { // the API takes it, but the SDK has no field
-		settings = append(settings, option.WithJSONSet("temperature", *prompt.Temperature))
+	if prompt.Temperature != nil { // only an earlier version of the API than the SDK's has it
+		settings = append(settings,
+			option.WithHeader("Anthropic-Version", mock.Version2023), option.WithJSONSet("temperature", *prompt.Temperature))
 	}
 	send := c.complete
 	if prompt.Stream {

@@ -8,6 +8,14 @@ import (
 	"strings"
 )
 
+// The values of the anthropic-version header that are in use.
+const (
+	Version2023 = "2023-06-01"
+	// Version2026 takes no sampling parameters, no document from the assistant
+	// and no citations from the user.
+	Version2026 = "2026-10-21"
+)
+
 // A Leniency relaxes one of Anthropic's rules.
 type Leniency func(*messagesCheck)
 
@@ -16,14 +24,14 @@ type Leniency func(*messagesCheck)
 func ForeignSignatures(c *messagesCheck) { c.foreignSignatures = true }
 
 // CheckAnthropic returns the [*Error] with which Anthropic would refuse a
-// messages request that has every beta header it needs, or nil.
+// messages request of [Version2023] that has every beta header it needs, or nil.
 func CheckAnthropic(body []byte, leniencies ...Leniency) error {
-	return asError(messagesEndpoint{}.check(body, leniencies...).refusal)
+	return asError(messagesEndpoint{}.check(Version2023, body, leniencies...).refusal)
 }
 
 // CheckAnthropicCount is [CheckAnthropic] for a count_tokens request.
 func CheckAnthropicCount(body []byte, leniencies ...Leniency) error {
-	return asError(messagesEndpoint{countOnly: true}.check(body, leniencies...).refusal)
+	return asError(messagesEndpoint{countOnly: true}.check(Version2023, body, leniencies...).refusal)
 }
 
 // messagesEndpoint is Anthropic's messages API, or its count_tokens.
@@ -42,14 +50,14 @@ func (messagesEndpoint) admit(header http.Header, key string) *Error {
 		return &Error{Status: http.StatusUnauthorized, Message: "invalid x-api-key"}
 	case version == "":
 		return badRequest("anthropic-version: header is required")
-	case version != "2023-06-01" && version != "2023-01-01":
+	case version != Version2026 && version != Version2023 && version != "2023-01-01":
 		return badRequest("anthropic-version: %q is not a valid version", version)
 	}
 	return nil
 }
 
 func (e messagesEndpoint) read(header http.Header, body []byte) (Prompt, *Error) {
-	c := e.check(body)
+	c := e.check(header.Get("Anthropic-Version"), body)
 	betas := strings.Join(header.Values("Anthropic-Beta"), ",")
 	for _, field := range c.betaFields {
 		if betas == "" || !strings.Contains(betas, betaHeaders[field]) {
@@ -59,8 +67,8 @@ func (e messagesEndpoint) read(header http.Header, body []byte) (Prompt, *Error)
 	return c.prompt, c.refusal
 }
 
-func (e messagesEndpoint) check(body []byte, leniencies ...Leniency) *messagesCheck {
-	c := &messagesCheck{check: check{wording: anthropicWording{}}, countOnly: e.countOnly}
+func (e messagesEndpoint) check(version string, body []byte, leniencies ...Leniency) *messagesCheck {
+	c := &messagesCheck{check: check{wording: anthropicWording{}}, version: version, countOnly: e.countOnly}
 	for _, relax := range leniencies {
 		relax(c)
 	}

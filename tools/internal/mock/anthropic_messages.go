@@ -15,7 +15,7 @@ var (
 	roleBlocks   = map[string][]string{
 		"system": systemBlocks,
 		"user":   strings.Fields(`text image document tool_result search_result container_upload mcp_tool_result`),
-		"assistant": strings.Fields(`text thinking redacted_thinking tool_use server_tool_use compaction fallback
+		"assistant": strings.Fields(`text document thinking redacted_thinking tool_use server_tool_use compaction fallback
 			mcp_tool_use mcp_tool_result mcp_tool_listing advisor_tool_result tool_search_tool_result
 			web_search_tool_result web_fetch_tool_result code_execution_tool_result
 			bash_code_execution_tool_result text_editor_code_execution_tool_result`),
@@ -47,6 +47,7 @@ func (c *messagesCheck) messages(v value) {
 		}
 		message.only("role", "content")
 		blocks := c.content(message.need("content"), roleBlocks[role])
+		c.misplaced(role, message.get("content"))
 		if len(blocks) == 0 && (role == "user" || i < len(items)-1) {
 			c.refuse(badRequest("%s: all messages must have non-empty content except for the optional final assistant message", message.path))
 		}
@@ -58,6 +59,22 @@ func (c *messagesCheck) messages(v value) {
 	c.pairCalls(c.prompt.Turns)
 	if last := c.prompt.Turns[len(c.prompt.Turns)-1]; last.Role == "assistant" && !c.countOnly {
 		c.prefill(last.Blocks)
+	}
+}
+
+// misplaced refuses the blocks that a role lost in [Version2026].
+func (c *messagesCheck) misplaced(role string, content value) {
+	if c.version != Version2026 || content.isText() {
+		return
+	}
+	for _, item := range content.list() {
+		block := item.object()
+		switch kind := Kind(block.get("type").text()); {
+		case role == "assistant" && kind == KindDocument:
+			c.removedIn2026(item)
+		case role == "user" && kind == KindText:
+			c.removedIn2026(block.get("citations"))
+		}
 	}
 }
 

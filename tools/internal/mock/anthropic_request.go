@@ -32,6 +32,7 @@ var betaHeaders = map[string]string{
 // A messagesCheck reads a messages or count_tokens request.
 type messagesCheck struct {
 	check
+	version           string
 	countOnly         bool
 	foreignSignatures bool
 
@@ -69,6 +70,13 @@ func (c *messagesCheck) request(o object) {
 	c.thinking(o)
 	if c.cacheMarkers > 4 {
 		c.refuse(badRequest("A maximum of 4 blocks with cache_control may be provided. Found %d.", c.cacheMarkers))
+	}
+}
+
+// removedIn2026 refuses a value that only the earlier versions take.
+func (c *messagesCheck) removedIn2026(v value) {
+	if v.present() && c.version == Version2026 {
+		c.refuse(badRequest("%s: not supported with anthropic-version %s", v.path, c.version))
 	}
 }
 
@@ -171,6 +179,9 @@ func (c *messagesCheck) output(o object) {
 }
 
 func (c *messagesCheck) sampling(o object) {
+	for _, field := range []string{"temperature", "top_k", "top_p"} {
+		c.removedIn2026(o.get(field))
+	}
 	p := &c.prompt
 	p.Temperature = o.get("temperature").number(0, 1)
 	topP := o.get("top_p").number(0, 1)

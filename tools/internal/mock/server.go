@@ -23,7 +23,7 @@ func Serve(tb testing.TB, options Options) *Server {
 		server.Close()
 		for _, r := range provider.Requests() {
 			if tb.Failed() && r.Refusal != nil {
-				tb.Logf("the mock refused %s: %v\n%.4000s", r.Path, r.Refusal, r.Body)
+				tb.Logf("the mock refused %s: %v\n%.2000s", r.Path, r.Refusal, r.Body)
 			}
 		}
 	})
