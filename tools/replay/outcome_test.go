@@ -15,6 +15,7 @@ type outcome struct {
 	status  int    // that the gateway's client gets
 	failure string // the message of an error, which follows any content if status is 200
 
+	streamed  bool
 	text      string
 	reasoning string
 	signed    bool // it has reasoning that must return to the provider
@@ -71,7 +72,7 @@ func (x exchange) expect(t *testing.T) outcome {
 		}
 		return outcome{status: relayed(x.Response.Status), failure: failure.message}
 	}
-	o := outcome{status: http.StatusOK}
+	o := outcome{status: http.StatusOK, streamed: x.Stream}
 	for _, f := range x.frames() {
 		if !f.isJSON() {
 			continue

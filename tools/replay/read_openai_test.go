@@ -76,25 +76,37 @@ type openAIUsage struct {
 	} `json:"completion_tokens_details"`
 }
 
+func (u *openAIUsage) counts() usage {
+	unlisted := max(0, u.Total-u.Prompt-u.Completion) // xAI and Gemini count reasoning only in the total
+	counts := usage{
+		Input:      u.Prompt,
+		CacheRead:  cmp.Or(u.PromptDetails.Cached, u.CacheHit),
+		CacheWrite: u.PromptDetails.CacheWrite,
+		Output:     u.Completion + unlisted,
+		Reasoning:  cmp.Or(u.CompletionDetails.Reasoning, u.Reasoning, unlisted),
+	}
+	if counts.CacheRead > counts.Input { // Grok on Azure leaves the cache out of the prompt
+		counts.Input += counts.CacheRead
+	}
+	return counts
+}
+
 func readOpenAI(t *testing.T, o *outcome, document []byte) {
 	t.Helper()
 	d := decode[openAIDocument](t, document)
 	if u := cmp.Or(d.Usage, d.Groq.Usage); u != nil {
-		o.usage = usage{
-			Input:      u.Prompt,
-			CacheRead:  cmp.Or(u.PromptDetails.Cached, u.CacheHit),
-			CacheWrite: u.PromptDetails.CacheWrite,
-			Output:     max(u.Completion, u.Total-u.Prompt), // xAI and Gemini count reasoning only in the total
-			Reasoning:  cmp.Or(u.CompletionDetails.Reasoning, u.Reasoning),
-		}
+		o.usage = u.counts()
 	}
 	for _, choice := range d.Choices {
 		if choice.Index != 0 {
 			continue
 		}
-		// Perplexity sends the message so far beside each delta.
-		if m := cmp.Or(choice.Delta, choice.Message); m != nil {
-			m.addTo(o, choice.Delta != nil)
+		m := choice.Message // Perplexity sends both, streamed or not
+		if o.streamed {
+			m = choice.Delta
+		}
+		if m != nil {
+			m.addTo(o)
 		}
 		if choice.FinishReason != "" && o.stop != stopRefusal {
 			o.stop = lookUp(t, openAIStops, choice.FinishReason)
@@ -102,14 +114,14 @@ func readOpenAI(t *testing.T, o *outcome, document []byte) {
 	}
 }
 
-func (m *openAIMessage) addTo(o *outcome, isDelta bool) {
+func (m *openAIMessage) addTo(o *outcome) {
 	o.text += m.Content.text + m.Audio.Transcript + m.Refusal
 	o.reasoning += m.Content.thinking + cmp.Or(m.ReasoningContent, m.Reasoning)
 	if m.Refusal != "" {
 		o.stop = stopRefusal
 	}
 	add := func(index int, id string, f openAIFunction) {
-		if c := o.callAt(index); c != nil && isDelta {
+		if c := o.callAt(index); c != nil && o.streamed {
 			c.arguments += f.Arguments
 		} else {
 			o.calls = append(o.calls, call{index, id, f.Name, f.Arguments})

@@ -20,6 +20,11 @@ type recordedRequest struct {
 	}
 	Tools     []part
 	Functions []part
+
+	N           int
+	Modalities  []string
+	MaxTokens   *int `json:"max_tokens"`
+	Temperature float64
 }
 
 // A part is a piece of content, a tool call or a tool.
@@ -113,7 +118,7 @@ func (r recordedRequest) inventory() inventory {
 			inv.calls = append(inv.calls, p.name())
 		case p.Type == "tool_result":
 			inv.results++
-		case p.Type == "image", p.Type == "image_url", p.Type == "document", p.Type == "file":
+		case p.Type == "image", p.Type == "image_url", p.Type == "document", p.Type == "document_url", p.Type == "file":
 			inv.files++
 		}
 	}

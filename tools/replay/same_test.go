@@ -51,20 +51,13 @@ func (x exchange) addsUsageOption() bool {
 	return x.dialect == openAI && x.Stream && x.body.get("stream_options") == nil
 }
 
-// forwarded returns the recorded body as far as its first error, less any
-// chunk of usage that only the gateway asked for.
+// forwarded returns the recorded body, less any chunk of usage that only the
+// gateway asked for.
 func (x exchange) forwarded(t *testing.T) string {
 	t.Helper()
 	var body strings.Builder
 	for _, f := range x.frames() {
-		if !f.isJSON() {
-			body.WriteString(f.raw)
-			continue
-		}
-		if readError(t, f.data).message != "" {
-			return body.String() + f.raw
-		}
-		if x.addsUsageOption() {
+		if f.isJSON() && x.addsUsageOption() {
 			if chunk := decode[openAIDocument](t, f.data); len(chunk.Choices) == 0 && chunk.Usage != nil {
 				continue
 			}

@@ -78,6 +78,8 @@ func completeByChunks(ctx context.Context, t *testing.T, service *openai.ChatCom
 		if !whole.AddChunk(chunk) {
 			t.Fatalf("the accumulator refuses %s", chunk.RawJSON())
 		}
+		// The accumulator leaves this count out.
+		whole.Usage.PromptTokensDetails.CacheWriteTokens += chunk.Usage.PromptTokensDetails.CacheWriteTokens
 		for _, choice := range chunk.Choices {
 			reasoning += reasoningIn(t, choice.Delta.RawJSON())
 		}

@@ -3,6 +3,7 @@ package sdk_test
 import (
 	"fmt"
 	"net/http"
+	"net/http/httptest"
 	"slices"
 	"strings"
 	"testing"
@@ -108,6 +109,21 @@ func TestCountTokens(t *testing.T) {
 	})
 }
 
+// Many servers that speak Anthropic's dialect have no count_tokens.
+func TestCountTokensWithoutTheEndpoint(t *testing.T) {
+	provider := httptest.NewServer(http.NotFoundHandler())
+	t.Cleanup(provider.Close)
+	gateway := harness.Open(t, route{to: mock.Anthropic}.config(provider.URL), harness.ProviderEnv)
+	client := sdk.Anthropic(sdk.Options{URL: gateway.URL, Key: harness.ClientKey})
+	count, err := client.Messages.CountTokens(harness.Context(t), anthropic.MessageCountTokensParams{
+		Model:    plainModel,
+		Messages: []anthropic.MessageParam{anthropic.NewUserMessage(anthropic.NewTextBlock("Hello."))},
+	})
+	if err != nil || count.InputTokens == 0 {
+		t.Errorf("got %+v, %v, want an estimate", count, err)
+	}
+}
+
 // The mock refuses the field without its header, and OpenAI knows neither.
 func TestBetaFeature(t *testing.T) {
 	const beta = "context-management-2025-06-27"
@@ -123,6 +139,7 @@ func TestBetaFeature(t *testing.T) {
 			t.Fatal(err)
 		}
 		request := r.provider.Last(t)
+		equal(t, "version header", request.Header.Get("Anthropic-Version"), choose(r.to, "", mock.Version2026))
 		equal(t, "beta header", request.Header.Get("Anthropic-Beta"), choose(r.to, "", beta))
 		equal(t, "the field is sent", strings.Contains(string(request.Body), "clear_tool_uses"), r.to == mock.Anthropic)
 	})

@@ -56,8 +56,8 @@ func (messagesEndpoint) admit(header http.Header, key string) *Error {
 	return nil
 }
 
-func (e messagesEndpoint) read(header http.Header, body []byte) (Prompt, *Error) {
-	c := e.check(header.Get("Anthropic-Version"), body)
+func (e messagesEndpoint) read(header http.Header, body []byte, leniencies ...Leniency) (Prompt, *Error) {
+	c := e.check(header.Get("Anthropic-Version"), body, leniencies...)
 	betas := strings.Join(header.Values("Anthropic-Beta"), ",")
 	for _, field := range c.betaFields {
 		if betas == "" || !strings.Contains(betas, betaHeaders[field]) {

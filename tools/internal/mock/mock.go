@@ -34,6 +34,8 @@ type Options struct {
 	// Respond answers the requests that the script does not. It may be called
 	// concurrently. Nil means [Improvise].
 	Respond func(*Request) Reply
+	// Leniencies relax Anthropic's rules.
+	Leniencies []Leniency
 	// History is how many of the latest requests to keep for [Provider.Requests].
 	History int
 }
@@ -89,7 +91,7 @@ type endpoint interface {
 	dialect() Dialect
 	// admit checks the headers. An empty key means that none is needed.
 	admit(header http.Header, key string) *Error
-	read(header http.Header, body []byte) (Prompt, *Error)
+	read(header http.Header, body []byte, leniencies ...Leniency) (Prompt, *Error)
 	// render encodes a complete reply. Serial makes its id unique.
 	render(prompt *Prompt, reply *Reply, serial int) transcript
 	errorBody(*Error) []byte
@@ -149,7 +151,7 @@ func (p *Provider) receive(w http.ResponseWriter, r *http.Request, e endpoint, r
 	}
 	refusal := e.admit(r.Header, p.options.Key)
 	if refusal == nil {
-		request.Prompt, refusal = e.read(r.Header, request.Body)
+		request.Prompt, refusal = e.read(r.Header, request.Body, p.options.Leniencies...)
 	}
 	return refusal
 }

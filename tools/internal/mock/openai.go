@@ -30,7 +30,7 @@ func (chatEndpoint) admit(header http.Header, key string) *Error {
 	return &Error{Status: http.StatusUnauthorized, Code: "invalid_api_key", Message: "Incorrect API key provided: " + got}
 }
 
-func (chatEndpoint) read(_ http.Header, body []byte) (Prompt, *Error) {
+func (chatEndpoint) read(_ http.Header, body []byte, _ ...Leniency) (Prompt, *Error) {
 	c := &chatCheck{check: check{wording: openAIWording{}}}
 	c.request(c.root(body))
 	return c.prompt, c.refusal
