@@ -1,0 +1,33 @@
+GO ?= go
+GOLANGCI_LINT ?= golangci-lint
+
+# Every module of go.work: "./..." alone would stop at the root module.
+PACKAGES = $(shell $(GO) list -m -f '{{.Path}}/...')
+
+# Recorded provider traffic, for the tests that replay it.
+SLUICE_TRAFFIC ?= $(wildcard ../shared/traffic)
+override SLUICE_TRAFFIC := $(abspath $(SLUICE_TRAFFIC))
+export SLUICE_TRAFFIC
+
+.PHONY: build test test-clients vet lint bench
+
+build:
+	CGO_ENABLED=0 $(GO) build -o bin/ ./apps/gateway ./apps/lambda
+
+# TESTFLAGS go to "go test", as in "make test TESTFLAGS=-race".
+test:
+	@[ -n "$$SLUICE_TRAFFIC" ] || echo "Skipping the replay tests: set SLUICE_TRAFFIC to a folder of recorded traffic."
+	$(GO) test $(TESTFLAGS) $(PACKAGES)
+
+# Needs llama-server and claude on PATH. With -v, a test that lacks one says so.
+test-clients:
+	$(GO) test -tags clients -count=1 -v $(TESTFLAGS) ./tools/clients
+
+vet:
+	$(GO) vet -tags clients $(PACKAGES)
+
+lint:
+	$(GOLANGCI_LINT) run $$($(GO) list -m -f '{{.Dir}}/...')
+
+bench:
+	$(GO) run ./tools/bench $(BENCH)
