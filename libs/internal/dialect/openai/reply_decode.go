@@ -92,6 +92,10 @@ func decodeUsage(usage rawjson.Value, into *llm.Usage) {
 		}
 		next.Output = llm.Some(next.Output.Value + unlisted)
 	}
+	// Grok on Azure leaves cached tokens out of prompt_tokens, which shows only when they are more.
+	if next.Input.Set && next.CacheRead.Value > next.Input.Value {
+		next.Input.Value += next.CacheRead.Value
+	}
 	*into = llm.Usage{
 		Input:      next.Input.Or(into.Input),
 		CacheRead:  next.CacheRead.Or(into.CacheRead),
