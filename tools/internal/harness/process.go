@@ -22,7 +22,8 @@ const (
 // binary's path. The working folder must be inside the repository.
 func Build(ctx context.Context, pkg, dir string) (string, error) {
 	binary := filepath.Join(dir, path.Base(pkg))
-	cmd := exec.CommandContext(ctx, "go", "build", "-o", binary, pkg)
+	// GOFLAGS may ask for the race detector, which needs cgo.
+	cmd := exec.CommandContext(ctx, "go", "build", "-race=false", "-o", binary, pkg)
 	cmd.Env = append(os.Environ(), "CGO_ENABLED=0")
 	if out, err := cmd.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("build %s: %w\n%s", pkg, err, out)
