@@ -3,6 +3,7 @@
 package upstream
 
 import (
+	"context"
 	"net"
 	"net/http"
 	"sync"
@@ -14,6 +15,9 @@ import (
 
 // A Pool holds the connections of every provider.
 type Pool struct {
+	// Dial opens a connection. Tests replace it before the first request.
+	Dial func(ctx context.Context, network, address string) (net.Conn, error)
+
 	settings config.Upstream
 
 	mu         sync.Mutex
@@ -22,7 +26,7 @@ type Pool struct {
 
 // NewPool returns a Pool with no connections.
 func NewPool(settings config.Upstream) *Pool {
-	return &Pool{settings: settings, transports: make(map[time.Duration]*transport)}
+	return &Pool{Dial: new(net.Dialer).DialContext, settings: settings, transports: make(map[time.Duration]*transport)}
 }
 
 // Transport returns a transport that gives up on a connection, and on its TLS
@@ -31,7 +35,7 @@ func (p *Pool) Transport(connect time.Duration) http.RoundTripper {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.transports[connect] == nil {
-		t := &transport{settings: p.settings, connect: connect}
+		t := &transport{pool: p, connect: connect}
 		t.current.Store(t.newGeneration())
 		p.transports[connect] = t
 	}
@@ -51,9 +55,9 @@ func (p *Pool) Close() {
 // DNS and spreads over new replicas. [http.Transport] has no such setting, so
 // it is replaced whole; requests in flight finish on the old one.
 type transport struct {
-	settings config.Upstream
-	connect  time.Duration
-	current  atomic.Pointer[generation]
+	pool    *Pool
+	connect time.Duration
+	current atomic.Pointer[generation]
 }
 
 type generation struct {
@@ -63,21 +67,27 @@ type generation struct {
 
 func (t *transport) newGeneration() *generation {
 	const maxHeaderBytes = 256 << 10
-	dialer := &net.Dialer{Timeout: t.connect}
+	settings := &t.pool.settings
 	return &generation{
-		expires: time.Now().Add(t.settings.MaxLifetime),
+		expires: time.Now().Add(settings.MaxLifetime),
 		Transport: &http.Transport{
 			Proxy:                  http.ProxyFromEnvironment,
-			DialContext:            dialer.DialContext,
+			DialContext:            t.dial,
 			TLSHandshakeTimeout:    t.connect,
 			ForceAttemptHTTP2:      true,
 			DisableCompression:     true,
-			MaxIdleConnsPerHost:    t.settings.MaxIdlePerHost,
-			IdleConnTimeout:        t.settings.IdleTimeout,
+			MaxIdleConnsPerHost:    settings.MaxIdlePerHost,
+			IdleConnTimeout:        settings.IdleTimeout,
 			MaxResponseHeaderBytes: maxHeaderBytes,
-			HTTP2:                  &http.HTTP2Config{SendPingTimeout: t.settings.PingInterval, PingTimeout: t.settings.PingTimeout},
+			HTTP2:                  &http.HTTP2Config{SendPingTimeout: settings.PingInterval, PingTimeout: settings.PingTimeout},
 		},
 	}
+}
+
+func (t *transport) dial(ctx context.Context, network, address string) (net.Conn, error) {
+	ctx, cancel := context.WithTimeout(ctx, t.connect)
+	defer cancel()
+	return t.pool.Dial(ctx, network, address)
 }
 
 func (t *transport) RoundTrip(request *http.Request) (*http.Response, error) {
