@@ -115,6 +115,7 @@ func (p *Provider) Scrub(text string) string {
 	mask := config.Secret(p.key).String()
 	if len(p.key) >= shortest {
 		text = strings.ReplaceAll(text, p.key, mask)
+		text = strings.ReplaceAll(text, strings.ReplaceAll(p.key, "/", `\/`), mask) // as some write it in JSON
 	}
 	return maskedKey.ReplaceAllStringFunc(text, func(match string) string {
 		if start, _, _ := strings.Cut(match, "*"); strings.HasPrefix(p.key, start) {

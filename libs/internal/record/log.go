@@ -26,7 +26,8 @@ func NewLog(handler slog.Handler, secrets []config.Secret) *Log {
 	l := &Log{handler: handler}
 	for _, secret := range secrets {
 		if len(secret) >= shortest {
-			l.secrets = append(l.secrets, secret.Reveal())
+			escaped := strings.ReplaceAll(secret.Reveal(), "/", `\/`) // as some write it in JSON
+			l.secrets = append(l.secrets, secret.Reveal(), escaped)
 		}
 	}
 	slices.SortFunc(l.secrets, func(a, b string) int { return cmp.Or(len(b)-len(a), strings.Compare(a, b)) }) // one may hold another
