@@ -97,6 +97,9 @@ func (s *server) handle(method, path string, handler http.HandlerFunc) {
 
 func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header()["X-Sluice-Version"] = s.version
+	if r.ContentLength != 0 { // the server waits for the body of a redirect or a preflight too
+		_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(s.settings.Clients.ReadTimeout))
+	}
 	if origin := r.Header["Origin"]; len(origin) > 0 && s.allowOrigin(w, r, origin[0]) {
 		return
 	}

@@ -49,13 +49,13 @@ func (a *attempt) run(ctx context.Context) *failure {
 		rec.Debug.ProviderRequest, rec.Debug.ProviderReply = record.Capture{}, record.Capture{}
 	}
 
+	defer a.endLoan() // after a panic too, or the provider could be sent recycled memory
 	var f *failure
 	if err := a.call(ctx); err != nil {
 		f = a.diagnose(ctx, err)
 		a.entry.Err = f.detail
 		a.describe()
 	}
-	a.endLoan()
 
 	if !a.Count && (f == nil || a.committed || f.blame == blameNobody) {
 		a.settle(f == nil)

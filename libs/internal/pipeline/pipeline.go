@@ -145,6 +145,8 @@ func (j *job) tryAll(ctx context.Context, targets []route.Target) *llm.Error {
 			return nil
 		case a.committed || f.blame == blameNobody:
 			return f.reply
+		case ctx.Err() != nil:
+			return Interrupted(ctx)
 		}
 		failures = append(failures, f)
 	}

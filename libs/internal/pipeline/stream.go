@@ -89,11 +89,14 @@ func (r *relay) pump(messages *sse.Reader, doc *rawjson.Doc) error {
 	for !r.frame.Last {
 		r.frame = dialect.Frame{Events: r.frame.Events[:0]}
 		message, err := messages.Next()
+		closed := err == io.EOF //nolint:errorlint // a wrapped EOF is a broken connection
 		switch {
-		case err == io.EOF && !r.decoder.End(&r.frame):
+		case closed && !r.decoder.End(&r.frame):
 			return errUnfinished
-		case err != nil && err != io.EOF:
+		case err != nil && !closed:
 			return err
+		case message.Unterminated && len(message.Data) == 0:
+			continue // passed on, it would be an event with no data, which SDKs fail to parse
 		case err == nil:
 			if err := r.decoder.Decode(&r.frame, message, doc); err != nil {
 				return r.fail(err, message, messages)
@@ -132,6 +135,12 @@ func (r *relay) forward(message sse.Message) {
 	r.pending.Buf, r.ragged = append(r.pending.Buf, message.Raw...), message.Unterminated
 }
 
+// forwardScrubbed is for an error, and for what follows the end and may be one.
+func (r *relay) forwardScrubbed(message sse.Message) {
+	message.Raw = []byte(r.target.Provider.Scrub(string(message.Raw)))
+	r.forward(message)
+}
+
 func (r *relay) begin() {
 	r.watchdog.pause()
 	r.commit()
@@ -149,8 +158,7 @@ func (r *relay) fail(err error, message sse.Message, rest *sse.Reader) error {
 	err = r.decodeFailure(err, message.Data)
 	if rejection, ok := errors.AsType[*rejectionError](err); ok && r.committed && r.same {
 		rejection.relayed = true
-		message.Raw = []byte(r.target.Provider.Scrub(string(message.Raw)))
-		r.forward(message)
+		r.forwardScrubbed(message)
 		r.drain(rest)
 	}
 	return err
@@ -167,7 +175,7 @@ func (r *relay) drain(rest *sse.Reader) {
 			return
 		}
 		if r.encoder == nil {
-			r.forward(message)
+			r.forwardScrubbed(message)
 		}
 	}
 }
