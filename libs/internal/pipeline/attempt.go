@@ -35,8 +35,9 @@ type attempt struct {
 	// committed says that the client has been given content.
 	committed bool
 	// What the provider has said so far.
-	summary     *llm.Summary
-	outputBytes int
+	summary      *llm.Summary
+	outputBytes  int
+	countedBytes int // how many of those its latest count of output covers
 }
 
 // run returns nil if the client has its whole answer.
@@ -89,10 +90,12 @@ func (a *attempt) call(ctx context.Context) error {
 	a.entry.Status, a.entry.ID = response.StatusCode, requestID(response.Header)
 
 	switch {
-	case a.Count && (response.StatusCode == http.StatusNotFound || response.StatusCode == http.StatusMethodNotAllowed) && !a.dialectTarget().Official:
-		return a.estimateCount() // many compatible servers lack the endpoint
 	case response.StatusCode/100 != 2:
-		return a.readRejection(response)
+		rejection := a.readRejection(response)
+		if a.Count && rejection.lacksEndpoint(a.target.Model) { // as many compatible servers do
+			return a.estimateCount()
+		}
+		return rejection
 	case a.head.Stream:
 		return a.relayStream(response.Body)
 	default:

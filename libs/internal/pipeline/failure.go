@@ -100,7 +100,7 @@ func Interrupted(ctx context.Context) *llm.Error {
 }
 
 // readRejection reads the body of an error status.
-func (a *attempt) readRejection(response *http.Response) error {
+func (a *attempt) readRejection(response *http.Response) *rejectionError {
 	const maxBody, maxQuote = 64 << 10, 300
 	a.watchdog.awaitError()
 	body, _ := a.read(response, maxBody) // the status stands even if the body breaks off
@@ -121,6 +121,12 @@ func (a *attempt) readRejection(response *http.Response) error {
 	return a.reject(said)
 }
 
+// lacksEndpoint tells a server that has no such route from one that has no such model.
+func (e *rejectionError) lacksEndpoint(model string) bool {
+	aboutModel := strings.HasPrefix(e.said.Message, "model:") || strings.Contains(e.said.Message, model)
+	return e.said.Status == http.StatusMethodNotAllowed || e.said.Status == http.StatusNotFound && !aboutModel
+}
+
 // decodeFailure classifies the error that a dialect gave for body.
 func (a *attempt) decodeFailure(err error, body []byte) error {
 	said, ok := errors.AsType[*llm.Error](err)
@@ -132,7 +138,7 @@ func (a *attempt) decodeFailure(err error, body []byte) error {
 }
 
 // reject copies a provider's error out of its buffer, without the provider's key.
-func (a *attempt) reject(said *llm.Error) error {
+func (a *attempt) reject(said *llm.Error) *rejectionError {
 	e, scrub := &rejectionError{said: *said}, a.target.Provider.Scrub
 	e.said.Message, e.said.Code, e.said.Param, e.said.Raw = scrub(said.Message), scrub(said.Code), scrub(said.Param), nil
 	if a.same && said.Raw != nil {

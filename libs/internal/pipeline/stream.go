@@ -98,7 +98,7 @@ func (r *relay) pump(messages *sse.Reader, doc *rawjson.Doc) error {
 		case message.Unterminated && len(message.Data) == 0:
 			continue // passed on, it would be an event with no data, which SDKs fail to parse
 		case err == nil:
-			if err := r.decoder.Decode(&r.frame, message, doc); err != nil {
+			if err := r.decode(message, doc); err != nil {
 				return r.fail(err, message, messages)
 			}
 		}
@@ -106,6 +106,15 @@ func (r *relay) pump(messages *sse.Reader, doc *rawjson.Doc) error {
 	}
 	r.drain(messages)
 	return nil
+}
+
+func (r *relay) decode(message sse.Message, doc *rawjson.Doc) error {
+	count := r.summary.Usage.Output
+	err := r.decoder.Decode(&r.frame, message, doc)
+	if r.summary.Usage.Output != count {
+		r.countedBytes = r.outputBytes
+	}
+	return err
 }
 
 // pass adds the current frame to what the client is due.

@@ -20,7 +20,7 @@ func (a *attempt) settle(complete bool) {
 	}
 	// A stream's early count of its output is a token or two, whatever followed.
 	seen := (a.outputBytes + bytesPerToken - 1) / bytesPerToken
-	if !usage.Output.Set || !complete && a.head.Stream {
+	if !usage.Output.Set || !complete && a.head.Stream && a.outputBytes > a.countedBytes {
 		usage.Output, rec.Estimated = llm.Some(max(usage.Output.Value, seen)), true
 	}
 	if !complete {

@@ -69,8 +69,6 @@ func New(cfg config.Provider, pool *upstream.Pool, userAgent string) *Provider {
 	return p
 }
 
-var versionSegment = regexp.MustCompile(`/v\d[^/]*(/|$)`)
-
 // endpointURL joins a base URL and a path. People write the base with a version
 // or without, or as the whole address of the chat endpoint.
 func endpointURL(base *url.URL, a api, path string) *url.URL {
@@ -81,7 +79,7 @@ func endpointURL(base *url.URL, a api, path string) *url.URL {
 		return &url.URL{Path: path}
 	}
 	root, whole := strings.CutSuffix(base.EscapedPath(), a.chatPath)
-	if !whole && !versionSegment.MatchString(root) {
+	if !whole && !a.versioned.MatchString(root) {
 		root += "/v1"
 	}
 	joined := *base

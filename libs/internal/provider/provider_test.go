@@ -58,6 +58,8 @@ func TestURL(t *testing.T) {
 		{"openai", "/chat/completions", false, "/chat/completions"},
 		{"openai", "/a%2Fb/v1?api-version=2", false, "/a%2Fb/v1/chat/completions?api-version=2"},
 		{"anthropic", "/anthropic", false, "/anthropic/v1/messages"},
+		{"anthropic", "/v1/account/anthropic", false, "/v1/account/anthropic/v1/messages"},
+		{"anthropic", "/v1", false, "/v1/messages"},
 		{"anthropic", "", true, "/v1/messages/count_tokens"},
 		{"anthropic", "/v1/messages", true, "/v1/messages/count_tokens"},
 	} {

@@ -2,6 +2,7 @@ package provider
 
 import (
 	"net/http"
+	"regexp"
 
 	"github.com/sluicegw/sluice/libs/internal/config"
 	"github.com/sluicegw/sluice/libs/internal/dialect"
@@ -24,6 +25,8 @@ type api struct {
 	dialect   dialect.Provider
 	chatPath  string
 	countPath string // empty if it cannot count tokens
+	// versioned matches the path of a base URL that needs no /v1 added.
+	versioned *regexp.Regexp
 
 	keyHeader, keyPrefix string
 	headers              http.Header // sent unless the client's replace them
@@ -35,12 +38,14 @@ var (
 	openAIChat = api{
 		dialect:   openai.Dialect{},
 		chatPath:  "/chat/completions",
+		versioned: regexp.MustCompile(`/v\d`), // also midway, as in /v1beta/openai
 		keyHeader: "Authorization", keyPrefix: "Bearer ",
 	}
 	anthropicMessages = api{
 		dialect:   anthropic.Dialect{},
 		chatPath:  "/messages",
 		countPath: "/messages/count_tokens",
+		versioned: regexp.MustCompile(`/v\d[^/]*$`), // its SDKs add /v1 to any base
 		keyHeader: "X-Api-Key",
 		headers:   http.Header{"Anthropic-Version": {"2023-06-01"}},
 		passed:    []string{"Anthropic-Version", "Anthropic-Beta"},
