@@ -79,7 +79,7 @@ func overflow(t *testing.T, client sdk.Client, prompt mock.Prompt) {
 	t.Helper()
 	prompt.Turns = []mock.Turn{sdk.User(mock.Text(strings.Repeat("x", llamaContext)))} // a token for each byte
 	_, err := client.Ask(harness.Context(t), prompt)
-	if failure, ok := errors.AsType[*sdk.Failure](err); !ok || failure.Status != http.StatusBadRequest || !strings.Contains(failure.Message, "context") {
+	if failure, ok := errors.AsType[*sdk.APIError](err); !ok || failure.Status != http.StatusBadRequest || !strings.Contains(failure.Message, "context") {
 		t.Errorf("a prompt that is too long got %v, want a 400 about the context", err)
 	}
 }

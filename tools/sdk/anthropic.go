@@ -126,7 +126,7 @@ func (c *anthropicClient) Model(ctx context.Context, id string) (string, error) 
 
 func anthropicParams(p mock.Prompt, conversation []anthropic.MessageParam) anthropic.MessageNewParams {
 	params := anthropic.MessageNewParams{
-		Model:         anthropic.Model(p.Model),
+		Model:         p.Model,
 		MaxTokens:     int64(cmp.Or(p.MaxTokens, defaultMaxTokens)),
 		Messages:      conversation,
 		StopSequences: p.Stop,
@@ -210,7 +210,7 @@ func anthropicBlock(b mock.Block) anthropic.ContentBlockParamUnion {
 
 func anthropicAnswer(message anthropic.Message) Answer {
 	usage := message.Usage
-	answer := Answer{Model: string(message.Model), Stop: string(message.StopReason), Usage: mock.Usage{
+	answer := Answer{Model: message.Model, Stop: string(message.StopReason), Usage: mock.Usage{
 		Input:      int(usage.InputTokens + usage.CacheReadInputTokens + usage.CacheCreationInputTokens),
 		CacheRead:  int(usage.CacheReadInputTokens),
 		CacheWrite: int(usage.CacheCreationInputTokens),
@@ -232,7 +232,7 @@ func anthropicAnswer(message anthropic.Message) Answer {
 
 func anthropicFailure(err error) error {
 	if e, ok := errors.AsType[*anthropic.Error](err); ok {
-		return &Failure{Status: e.StatusCode, Header: headerOf(e.Response), Type: string(e.Type()), Message: e.Message}
+		return &APIError{Status: e.StatusCode, Header: headerOf(e.Response), Type: string(e.Type()), Message: e.Message}
 	}
 	return err
 }

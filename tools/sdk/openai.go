@@ -240,14 +240,14 @@ func openAIAnswer(completion openai.ChatCompletion, thought reasoning) Answer {
 
 func openAIFailure(err error) error {
 	if e, ok := errors.AsType[*openai.Error](err); ok {
-		return &Failure{Status: e.StatusCode, Header: headerOf(e.Response), Type: e.Type, Message: e.Message}
+		return &APIError{Status: e.StatusCode, Header: headerOf(e.Response), Type: e.Type, Message: e.Message}
 	}
 	if e, ok := errors.AsType[*ssestream.StreamError](err); ok {
 		var event struct {
 			Error shared.ErrorObject `json:"error"`
 		}
 		if json.Unmarshal(e.Event.Data, &event) == nil {
-			return &Failure{Status: http.StatusOK, Type: event.Error.Type, Message: event.Error.Message}
+			return &APIError{Status: http.StatusOK, Type: event.Error.Type, Message: event.Error.Message}
 		}
 	}
 	return err

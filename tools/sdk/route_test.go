@@ -139,15 +139,15 @@ func (r *rig) ask(t *testing.T, prompt mock.Prompt) sdk.Answer {
 }
 
 // fail sends a prompt that must end in the SDK's typed error.
-func (r *rig) fail(t *testing.T, prompt mock.Prompt) (sdk.Answer, *sdk.Failure) {
+func (r *rig) fail(t *testing.T, prompt mock.Prompt) (sdk.Answer, *sdk.APIError) {
 	t.Helper()
 	answer, err := r.client.Ask(harness.Context(t), prompt)
 	return answer, asFailure(t, err)
 }
 
-func asFailure(t *testing.T, err error) *sdk.Failure {
+func asFailure(t *testing.T, err error) *sdk.APIError {
 	t.Helper()
-	failure, ok := errors.AsType[*sdk.Failure](err)
+	failure, ok := errors.AsType[*sdk.APIError](err)
 	if !ok {
 		t.Fatalf("got the error %v, want the SDK's typed error", err)
 	}

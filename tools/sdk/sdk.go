@@ -11,6 +11,7 @@ import (
 	"context"
 	"fmt"
 	"net/http"
+	"strings"
 
 	"github.com/sluicegw/sluice/tools/internal/mock"
 )
@@ -34,7 +35,7 @@ type Options struct {
 type Client interface {
 	// Ask adds the prompt's turns to the conversation, sends all of it, and adds
 	// the reply. With an error, it returns what had arrived and adds nothing.
-	// An error that the SDK gave a type is a [*Failure].
+	// An error that the SDK gave a type is an [*APIError].
 	Ask(ctx context.Context, prompt mock.Prompt) (Answer, error)
 	// Models returns the id of every model that is listed.
 	Models(ctx context.Context) ([]string, error)
@@ -67,22 +68,22 @@ func (a Answer) Of(kind mock.Kind) []mock.Block { return mock.Turn{Blocks: a.Blo
 
 // Text returns all of the answer's text.
 func (a Answer) Text() string {
-	text := ""
+	var text strings.Builder
 	for _, b := range a.Of(mock.KindText) {
-		text += b.Text
+		text.WriteString(b.Text)
 	}
-	return text
+	return text.String()
 }
 
-// A Failure is what an SDK's typed error holds.
-type Failure struct {
+// An APIError is what an SDK's typed error holds.
+type APIError struct {
 	Status  int // 200 for an error inside a stream
 	Header  http.Header
 	Type    string
 	Message string
 }
 
-func (f *Failure) Error() string { return fmt.Sprintf("%d %s: %s", f.Status, f.Type, f.Message) }
+func (e *APIError) Error() string { return fmt.Sprintf("%d %s: %s", e.Status, e.Type, e.Message) }
 
 // User returns a turn by the user.
 func User(blocks ...mock.Block) mock.Turn { return mock.Turn{Role: "user", Blocks: blocks} }
