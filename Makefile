@@ -26,7 +26,7 @@ test-clients:
 vet:
 	$(GO) vet -tags clients $(PACKAGES)
 
-lint:
+lint: vet
 	$(GOLANGCI_LINT) run $$($(GO) list -m -f '{{.Dir}}/...')
 
 bench:
