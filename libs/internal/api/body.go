@@ -134,7 +134,6 @@ func (x *exchange) bodyError(err error) *llm.Error {
 type wireReader struct {
 	x        *exchange
 	limit    int
-	start    time.Time
 	received int
 }
 
@@ -142,12 +141,11 @@ func (r *wireReader) Read(p []byte) (int, error) {
 	if !r.x.body.unread { // a deadline now would end the server's watch for a disconnect
 		return 0, io.EOF
 	}
-	now := time.Now()
-	if r.start.IsZero() {
-		r.start = now
+	if r.received > 0 { // the first deadline was set when the request came
+		now := time.Now()
+		earned := time.Duration(r.received/minRate)*time.Second - now.Sub(r.x.arrived)
+		_ = r.x.control.SetReadDeadline(now.Add(r.x.settings.Clients.ReadTimeout + min(earned, 0))) // a buffered request has none
 	}
-	earned := time.Duration(r.received/minRate)*time.Second - now.Sub(r.start)
-	_ = r.x.control.SetReadDeadline(now.Add(r.x.settings.Clients.ReadTimeout + min(earned, 0))) // a buffered request has none
 	n, err := r.x.r.Body.Read(p)
 	r.x.body.unread = err != io.EOF
 	if r.received += n; r.received > r.limit {

@@ -25,6 +25,7 @@ type exchange struct {
 	client  dialect.Client
 	id      [1]string // as a header's value
 	body    body
+	arrived time.Time
 
 	// mu guards w and what follows, since a timer writes the keep-alives.
 	mu        sync.Mutex
@@ -46,7 +47,7 @@ var (
 )
 
 func (s *server) newExchange(w http.ResponseWriter, r *http.Request, client dialect.Client) *exchange {
-	x := &exchange{server: s, w: w, r: r, control: *http.NewResponseController(w), client: client}
+	x := &exchange{server: s, w: w, r: r, control: *http.NewResponseController(w), client: client, arrived: time.Now()}
 	x.id[0] = uuid.Must(uuid.NewV7()).String()
 	x.body.unread = r.ContentLength != 0
 	h := w.Header()

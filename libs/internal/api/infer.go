@@ -15,7 +15,7 @@ import (
 func (s *server) infer(w http.ResponseWriter, r *http.Request, e *endpoint) {
 	s.State.Requests.Add(1)
 	x := s.newExchange(w, r, e.client)
-	rec := &record.Record{ID: x.id[0], Start: time.Now(), Endpoint: e.name, Status: http.StatusOK}
+	rec := &record.Record{ID: x.id[0], Start: x.arrived, Endpoint: e.name, Status: http.StatusOK}
 	if s.settings.Debug {
 		rec.Debug = new(record.Debug)
 	}

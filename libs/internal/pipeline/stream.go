@@ -26,9 +26,10 @@ type relay struct {
 	encoder dialect.StreamEncoder // nil if frames are forwarded as they are
 	frame   dialect.Frame
 
-	pending rawjson.Writer
-	ragged  bool // the last frame had no blank line after it
-	ended   bool // the client has been given the last event
+	memory  *buffer.Buffer
+	pending rawjson.Writer // in memory, unless it has outgrown that
+	ragged  bool           // the last frame had no blank line after it
+	ended   bool           // the client has been given the last event
 }
 
 func (a *attempt) relayStream(body io.Reader) error {
@@ -37,8 +38,7 @@ func (a *attempt) relayStream(body io.Reader) error {
 	if !a.same {
 		r.encoder = a.Client.NewStreamEncoder(a.head)
 	}
-	memory, messages, doc := buffer.Get(0), sse.NewReader(r, a.limits.MaxReplyBytes), rawjson.NewDoc()
-	r.pending.Buf = memory.B
+	messages, doc := sse.NewReader(r, a.limits.MaxReplyBytes), rawjson.NewDoc()
 
 	err := r.pump(messages, doc)
 	if r.committed {
@@ -48,8 +48,7 @@ func (a *attempt) relayStream(body io.Reader) error {
 		err = cmp.Or(err, r.send(false))
 	}
 
-	memory.B = r.pending.Buf
-	memory.Release()
+	r.memory.Release()
 	messages.Release()
 	doc.Release()
 	return err
@@ -72,12 +71,22 @@ func (r *relay) Read(p []byte) (int, error) {
 }
 
 func (r *relay) send(flush bool) error {
-	events := r.pending.Buf
-	if len(events) == 0 {
-		return nil
+	var err error
+	if len(r.pending.Buf) > 0 {
+		err = r.out.Stream(r.pending.Buf, flush)
 	}
-	r.pending.Buf = events[:0]
-	return gone(r.out.Stream(events, flush))
+	r.memory.Release()
+	r.memory, r.pending.Buf = nil, nil
+	return gone(err)
+}
+
+// borrow gives pending memory until the next send, so a stream that waits holds none.
+func (r *relay) borrow() {
+	const size = 32 << 10
+	if r.pending.Buf == nil {
+		r.memory = buffer.Get(size)
+		r.pending.Buf = r.memory.B
+	}
 }
 
 func (r *relay) pump(messages *sse.Reader, doc *rawjson.Doc) error {
@@ -119,6 +128,7 @@ func (r *relay) decode(message sse.Message, doc *rawjson.Doc) error {
 
 // pass adds the current frame to what the client is due.
 func (r *relay) pass(message sse.Message) {
+	r.borrow()
 	if !r.committed && (r.frame.Content || r.frame.Last || len(r.pending.Buf) > maxOpening) {
 		r.begin()
 	}

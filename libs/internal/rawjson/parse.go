@@ -41,7 +41,7 @@ type node struct {
 	start, end uint32 // in src, quotes and brackets included
 	next       uint32 // the first node that is not inside this one
 	kind       Kind
-	escaped    bool // a string that holds a backslash
+	escaped    bool // a string that may hold a backslash
 }
 
 var docs = sync.Pool{New: func() any { return new(Doc) }}

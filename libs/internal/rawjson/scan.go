@@ -12,6 +12,9 @@ var unescaped = [256]byte{
 	'"': '"', '\\': '\\', '/': '/', 'b': '\b', 'f': '\f', 'n': '\n', 'r': '\r', 't': '\t',
 }
 
+// shortString is longer than most keys, which are not worth a vector.
+const shortString = 16
+
 // string scans a string. Most of a request's bytes pass through this loop.
 func (d *Doc) string(start int) int {
 	src, i, escaped := d.src, start+1, false
@@ -22,7 +25,9 @@ func (d *Doc) string(start int) int {
 				i += bits.TrailingZeros64(mask) / 8
 				break
 			}
-			i += 8
+			if i += 8; hasVectors && i-start > shortString {
+				i, escaped = skipVectors(src, i), true
+			}
 		}
 		if i >= len(src) {
 			return d.unexpected(i, "a closing quote")
@@ -41,7 +46,9 @@ func (d *Doc) string(start int) int {
 				continue
 			}
 			if unescaped[peek(src, i+1)] != 0 {
-				i += 2
+				if i += 2; hasVectors {
+					i = skipVectors(src, i)
+				}
 				continue
 			}
 			r, ok := unicodeEscape(src[i:])

@@ -39,7 +39,7 @@ type Reader struct {
 
 type span struct{ start, end int }
 
-const initialSize = 4 << 10
+const initialSize = 16 << 10
 
 var byteOrderMark = []byte("\ufeff")
 

@@ -1,16 +1,11 @@
 package upstream
 
 import (
-	"bytes"
 	"errors"
 	"io"
 	"net/http"
 	"sync"
 )
-
-// copyLimit is the size up to which a body is copied. Package http sends a body
-// together with its headers only if it knows the reader to be in memory.
-const copyLimit = 16 << 10
 
 // A Loan is memory that a request reads its body from. A transport may go on
 // reading after it has returned, so the memory is not free until [Loan.End].
@@ -19,23 +14,14 @@ type Loan struct {
 	pieces [][]byte // nil once the loan has ended
 }
 
-// Lend makes pieces, joined, the body of request. The Loan is nil if the pieces
-// were copied.
+// Lend makes pieces, joined, the body of request. There must be at least one.
 func Lend(request *http.Request, pieces [][]byte) *Loan {
-	size := 0
+	loan := &Loan{pieces: pieces}
 	for _, piece := range pieces {
-		size += len(piece)
+		request.ContentLength += int64(len(piece))
 	}
-	var loan *Loan
-	if size <= copyLimit {
-		joined := bytes.Join(pieces, nil)
-		request.GetBody = func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(joined)), nil }
-	} else {
-		loan = &Loan{pieces: pieces}
-		request.GetBody = func() (io.ReadCloser, error) { return &loanReader{loan: loan}, nil }
-	}
-	request.ContentLength = int64(size)
-	request.Body, _ = request.GetBody()
+	request.Body = &loanReader{loan: loan}
+	request.GetBody = func() (io.ReadCloser, error) { return &loanReader{loan: loan}, nil }
 	return loan
 }
 

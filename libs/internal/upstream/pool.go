@@ -48,16 +48,27 @@ func (p *Pool) Close() {
 	defer p.mu.Unlock()
 	for _, t := range p.transports {
 		t.current.Load().CloseIdleConnections()
+		for _, host := range t.plain.Range {
+			if host := host.(*plainHost); host != nil {
+				host.close()
+			}
+		}
 	}
 }
 
-// A transport bounds the age of its connections, so that it follows changes of
-// DNS and spreads over new replicas. [http.Transport] has no such setting, so
-// it is replaced whole; requests in flight finish on the old one.
+const maxHeaderBytes = 256 << 10
+
+// A transport sends a lent body over a [plainConn] if it can, and anything else
+// through an [http.Transport].
+//
+// It bounds the age of its connections, so that it follows changes of DNS and
+// spreads over new replicas. The http.Transport has no such setting, so it is
+// replaced whole; requests in flight finish on the old one.
 type transport struct {
 	pool    *Pool
 	connect time.Duration
 	current atomic.Pointer[generation]
+	plain   sync.Map // of *plainHost, by the host of a configured URL
 }
 
 type generation struct {
@@ -66,7 +77,6 @@ type generation struct {
 }
 
 func (t *transport) newGeneration() *generation {
-	const maxHeaderBytes = 256 << 10
 	settings := &t.pool.settings
 	return &generation{
 		expires: time.Now().Add(settings.MaxLifetime),
@@ -90,7 +100,24 @@ func (t *transport) dial(ctx context.Context, network, address string) (net.Conn
 	return t.pool.Dial(ctx, network, address)
 }
 
+func (t *transport) plainHost(request *http.Request) *plainHost {
+	host, ok := t.plain.Load(request.URL.Host)
+	if !ok {
+		host, _ = t.plain.LoadOrStore(request.URL.Host, newPlainHost(t, request))
+	}
+	return host.(*plainHost)
+}
+
 func (t *transport) RoundTrip(request *http.Request) (*http.Response, error) {
+	if body, lent := request.Body.(*loanReader); lent && request.URL.Scheme == "http" {
+		if host := t.plainHost(request); host != nil {
+			conn, err := host.get(request.Context())
+			if err != nil {
+				return nil, err
+			}
+			return conn.roundTrip(request, body.loan)
+		}
+	}
 	g := t.current.Load()
 	if time.Until(g.expires) <= 0 {
 		if t.current.CompareAndSwap(g, t.newGeneration()) {

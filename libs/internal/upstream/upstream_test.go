@@ -18,13 +18,13 @@ import (
 )
 
 func TestLend(t *testing.T) {
-	for _, size := range []int{0, copyLimit - 2, copyLimit - 1, 4 * copyLimit} {
+	for _, size := range []int{0, 1, 64 << 10} {
 		pieces := [][]byte{nil, []byte("{"), bytes.Repeat([]byte("x"), size), {}, []byte("}"), nil}
 		want := bytes.Join(pieces, nil)
 		var request http.Request
 		loan := Lend(&request, pieces)
-		if copied := len(want) <= copyLimit; copied != (loan == nil) || request.ContentLength != int64(len(want)) {
-			t.Errorf("%d bytes: loan %v, length %d", len(want), loan != nil, request.ContentLength)
+		if request.ContentLength != int64(len(want)) {
+			t.Errorf("%d bytes: length %d", len(want), request.ContentLength)
 		}
 		again, _ := request.GetBody() // as a transport does when it finds a connection dead
 		for _, body := range []io.Reader{request.Body, again} {
@@ -37,7 +37,7 @@ func TestLend(t *testing.T) {
 }
 
 func TestEndedLoanIsNotRead(t *testing.T) {
-	memory := make([]byte, 64*copyLimit)
+	memory := make([]byte, 1<<20)
 	var request http.Request
 	loan := Lend(&request, [][]byte{memory})
 	finished, _ := request.GetBody()
@@ -50,7 +50,7 @@ func TestEndedLoanIsNotRead(t *testing.T) {
 	}()
 
 	loan.End()
-	copy(memory, strings.Repeat("another request", copyLimit))
+	copy(memory, strings.Repeat("another request", 16<<10))
 	if bytes.Contains(<-sent, []byte("another")) {
 		t.Error("memory was read after the loan had ended")
 	}
