@@ -110,7 +110,7 @@ func (g *Gateway) compile(cfg *config.Config, hosted bool) http.Handler {
 		Keys:      auth.NewKeys(cfg),
 		Guard:     guard,
 		Pipeline:  &pipeline.Pipeline{Routes: routes, Limits: cfg.Gateway.Limits},
-		Recorders: []api.Recorder{record.NewLog(g.log.Handler(), secrets), g.metrics},
+		Recorders: []api.Recorder{record.NewLog(g.lines, g.log.Handler(), secrets), g.metrics},
 		Metrics:   g.metrics,
 	})
 }

@@ -173,25 +173,29 @@ func (x *exchange) sendKeepAlive() {
 	case x.ended:
 	case left > 0:
 		x.keepAlive.Reset(left)
-	case x.stream([]byte(x.client.KeepAlive()), true) == nil:
+	case x.stream([]byte(x.client.KeepAlive()), false) == nil:
 		x.keepAlive.Reset(x.settings.KeepAlive)
 	}
 }
 
-func (x *exchange) Stream(events []byte, flush bool) error {
+func (x *exchange) Stream(events []byte, last bool) error {
 	x.mu.Lock()
 	defer x.mu.Unlock()
-	return x.stream(events, flush)
+	return x.stream(events, last)
 }
 
-func (x *exchange) stream(events []byte, flush bool) error {
+func (x *exchange) stream(events []byte, last bool) error {
+	x.ended = last
 	if !x.started {
 		h := x.w.Header()
 		h["Cache-Control"], h["X-Accel-Buffering"] = noCache, no
+		if last { // the stream came all at once, and needs no chunks
+			h["Content-Length"] = []string{strconv.Itoa(len(events))}
+		}
 		x.start(http.StatusOK, streamType)
 		x.streaming = true
 	}
-	if err := x.write(events); err != nil || !flush {
+	if err := x.write(events); err != nil || last { // the server flushes what is last
 		return err
 	}
 	if err := x.control.Flush(); !errors.Is(err, http.ErrNotSupported) {

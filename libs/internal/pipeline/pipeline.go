@@ -51,8 +51,8 @@ type Output interface {
 	// AwaitStream says that a stream is due, and that its client must not time
 	// out while it waits.
 	AwaitStream()
-	// Stream sends whole events. They may be held back unless flush is set.
-	Stream(events []byte, flush bool) error
+	// Stream sends whole events at once. Last says that no more will follow.
+	Stream(events []byte, last bool) error
 }
 
 // Run serves a request. Its error is for the caller to send; what was sent

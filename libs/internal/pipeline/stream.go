@@ -45,7 +45,7 @@ func (a *attempt) relayStream(body io.Reader) error {
 		if err != nil && r.ragged {
 			r.pending.Append("\n\n")
 		}
-		err = cmp.Or(err, r.send(false))
+		err = cmp.Or(err, r.send(err == nil))
 	}
 
 	r.memory.Release()
@@ -59,7 +59,7 @@ func (r *relay) Read(p []byte) (int, error) {
 	if !r.committed {
 		return r.source.Read(p)
 	}
-	if err := r.send(true); err != nil {
+	if err := r.send(false); err != nil {
 		return 0, err
 	}
 	if r.ended {
@@ -70,10 +70,10 @@ func (r *relay) Read(p []byte) (int, error) {
 	return r.source.Read(p)
 }
 
-func (r *relay) send(flush bool) error {
+func (r *relay) send(last bool) error {
 	var err error
 	if len(r.pending.Buf) > 0 {
-		err = r.out.Stream(r.pending.Buf, flush)
+		err = r.out.Stream(r.pending.Buf, last)
 	}
 	r.memory.Release()
 	r.memory, r.pending.Buf = nil, nil

@@ -4,26 +4,30 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"io"
 	"log/slog"
 	"net/http"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/sluicegw/sluice/libs/internal/buffer"
 	"github.com/sluicegw/sluice/libs/internal/config"
 	"github.com/sluicegw/sluice/libs/internal/llm"
 )
 
 // A Log writes each record as one line.
 type Log struct {
-	handler slog.Handler
+	out     io.Writer
+	handler slog.Handler // on out
 	secrets []string
 }
 
-// NewLog returns a Log that keeps secrets out of its lines.
-func NewLog(handler slog.Handler, secrets []config.Secret) *Log {
+// NewLog returns a Log that keeps secrets out of its lines. They have the level
+// and format of handler, which must write to out.
+func NewLog(out io.Writer, handler slog.Handler, secrets []config.Secret) *Log {
 	const shortest = 8 // a placeholder such as "none" would match ordinary words
-	l := &Log{handler: handler}
+	l := &Log{out: out, handler: handler}
 	for _, secret := range secrets {
 		if len(secret) >= shortest {
 			escaped := strings.ReplaceAll(secret.Reveal(), "/", `\/`) // as some write it in JSON
@@ -65,9 +69,20 @@ func (l *Log) Record(ctx context.Context, r *Record) {
 	if r.Estimated {
 		a = append(a, slog.Bool("usage_estimated", true))
 	}
-	line := slog.NewRecord(r.Start.Add(r.Duration), level, "request", 0)
-	line.AddAttrs(l.appendTrouble(a, r)...)
-	_ = l.handler.Handle(ctx, line) // the writer counts what it loses
+	_ = l.write(ctx, r.Start.Add(r.Duration), level, l.appendTrouble(a, r)) // the writer counts what it loses
+}
+
+func (l *Log) write(ctx context.Context, at time.Time, level slog.Level, a attrs) error {
+	const message = "request"
+	if _, ok := l.handler.(*slog.JSONHandler); ok {
+		memory := buffer.Get(0)
+		defer memory.Release()
+		_, err := l.out.Write(appendJSON(memory.B, at, level, message, a))
+		return err
+	}
+	line := slog.NewRecord(at, level, message, 0)
+	line.AddAttrs(a...)
+	return l.handler.Handle(ctx, line)
 }
 
 // clientsModel guards against a key pasted where the model belongs.

@@ -19,7 +19,7 @@ import (
 
 func logged(t *testing.T, level slog.Level, r *Record, secrets ...config.Secret) string {
 	var out bytes.Buffer
-	NewLog(slog.NewJSONHandler(&out, &slog.HandlerOptions{Level: level}), secrets).Record(t.Context(), r)
+	NewLog(&out, slog.NewJSONHandler(&out, &slog.HandlerOptions{Level: level}), secrets).Record(t.Context(), r)
 	return out.String()
 }
 

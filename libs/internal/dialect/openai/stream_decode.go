@@ -15,6 +15,11 @@ type streamDecoder struct {
 	blocks  sequencer
 	// One bit for each choice that has begun, and that has finished.
 	begun, finished uint64
+
+	// usual is the last chunk that held nothing but text, or nothing but the
+	// reasoning in usualField. Most chunks differ from it only there.
+	usual      rawjson.Template
+	usualField string
 }
 
 // NewStreamDecoder implements [dialect.Provider].
@@ -33,6 +38,14 @@ func (d *streamDecoder) Decode(frame *dialect.Frame, message sse.Message, doc *r
 		d.complete(frame)
 		return nil
 	}
+	if text, _ := d.usual.Match(data, doc); len(text) > 0 && len(message.Event) == 0 {
+		out := output{text: text}
+		if d.usualField != "" {
+			out = output{reasoning: text, reasoningField: d.usualField}
+		}
+		frame.Content = true
+		return d.blocks.add(frame, &out)
+	}
 	chunk, err := doc.Parse(data, rawjson.Lenient)
 	if err != nil {
 		return err
@@ -43,15 +56,41 @@ func (d *streamDecoder) Decode(frame *dialect.Frame, message sse.Message, doc *r
 		return dialect.DecodeError(0, chunk)
 	}
 	frame.UsageOnly = envelope.usage.IsSet() && envelope.choices.Empty()
+	var (
+		c       choice
+		out     output
+		choices int
+	)
 	for value := range envelope.choices.Items() {
-		if err := d.choice(frame, readChoice(value)); err != nil {
+		c, choices = readChoice(value), choices+1
+		out = readOutput(c.delta)
+		if err := d.choice(frame, &c, &out); err != nil {
 			return err
 		}
+	}
+	if choices == 1 && c.index == 0 && !envelope.usage.IsSet() {
+		d.learn(chunk, c.delta, &out)
 	}
 	return nil
 }
 
-func (d *streamDecoder) choice(frame *dialect.Frame, c choice) error {
+// learn makes a chunk the usual one, if all that it adds is one string of its delta.
+func (d *streamDecoder) learn(chunk, delta rawjson.Value, out *output) {
+	const maxSize = 2 << 10
+	text, field, value := out.text, "", delta.Get("content")
+	if len(text) == 0 {
+		text, field, value = out.reasoning, out.reasoningField, delta.Get(out.reasoningField)
+	} else if len(out.reasoning) > 0 {
+		return
+	}
+	more := out.refused || out.details.IsSet() || out.calls.IsSet() || out.legacy.IsSet() || out.dropped != ""
+	if !more && len(text) > 0 && bytes.Equal(text, value.Escaped()) && len(chunk.Raw()) <= maxSize {
+		d.usual.Learn(value, chunk.Get("obfuscation")) // OpenAI's random padding
+		d.usualField = field
+	}
+}
+
+func (d *streamDecoder) choice(frame *dialect.Frame, c *choice, out *output) error {
 	bit := uint64(1) << (uint(c.index) % 64)
 	d.begun |= bit
 	if err := c.err(); err != nil {
@@ -60,7 +99,6 @@ func (d *streamDecoder) choice(frame *dialect.Frame, c choice) error {
 	if !c.finish.Empty() {
 		d.finished |= bit
 	}
-	out := readOutput(c.delta)
 	frame.Content = frame.Content || len(out.text) > 0 || len(out.reasoning) > 0 ||
 		out.details.IsSet() || out.calls.IsSet() || out.legacy.IsSet() || out.dropped != ""
 	if c.index != 0 {
@@ -69,9 +107,9 @@ func (d *streamDecoder) choice(frame *dialect.Frame, c choice) error {
 	if out.dropped != "" {
 		d.summary.Warnings.Add(out.dropped)
 	}
-	d.ending.note(&c)
+	d.ending.note(c)
 	d.ending.refused = d.ending.refused || out.refused
-	return d.blocks.add(frame, &out)
+	return d.blocks.add(frame, out)
 }
 
 // End accepts a stream with no [DONE], which some vendors never send.
