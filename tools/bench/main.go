@@ -34,9 +34,9 @@ func parseArgs(args []string, usage io.Writer) (*plan, error) {
 
 	flags := flag.NewFlagSet("bench", flag.ContinueOnError)
 	flags.SetOutput(usage)
-	flags.IntVar(&p.rounds, "rounds", 5, "how often each measurement is repeated")
-	flags.DurationVar(&p.duration, "duration", 3*time.Second, "length of each measurement")
-	flags.DurationVar(&p.warmup, "warmup", time.Second, "load before each measurement")
+	flags.IntVar(&p.rounds, "rounds", 15, "how often each measurement is repeated")
+	flags.DurationVar(&p.duration, "duration", time.Second, "length of each measurement")
+	flags.DurationVar(&p.warmup, "warmup", time.Second/2, "load before each measurement")
 	flags.StringVar(&p.buffering, "nginx-buffering", nginxBuffering, "`directives` for how nginx buffers; empty for its own defaults")
 	flags.StringVar(&p.perfDir, "perf", "", "`folder` for a perf profile of the gateway on each workload, taken in an extra round")
 	onlyWorkloads := flags.String("workloads", "", "comma-separated `names` among chat, agent, stream, translate and latency (default all)")

@@ -212,9 +212,11 @@ func (x *exchange) end(err *llm.Error) {
 	if x.ended = true; x.keepAlive != nil {
 		x.keepAlive.Stop()
 	}
+	if err == nil || err.Sent {
+		return
+	}
 	var w rawjson.Writer
 	switch {
-	case err == nil || err.Sent:
 	case x.streaming:
 		x.client.EncodeStreamError(&w, err)
 		_ = x.write(w.Buf)

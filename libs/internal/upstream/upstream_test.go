@@ -64,7 +64,6 @@ func TestEndedLoanIsNotRead(t *testing.T) {
 
 // A peer is an HTTP server in memory that counts its connections.
 type peer struct {
-	net.Listener
 	conns         chan net.Conn
 	dialled, open atomic.Int32
 }
@@ -75,6 +74,8 @@ func (p *peer) Accept() (net.Conn, error) {
 	}
 	return nil, net.ErrClosed
 }
+
+func (*peer) Addr() net.Addr { return &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1), Port: 1} }
 
 func (p *peer) Close() error {
 	close(p.conns)
@@ -114,12 +115,22 @@ func get(t *testing.T, transport http.RoundTripper, url string) error {
 }
 
 func TestPool(t *testing.T) {
+	t.Run("standard", func(t *testing.T) { testPool(t, get) })
+	t.Run("plain", func(t *testing.T) {
+		testPool(t, func(t *testing.T, transport http.RoundTripper, url string) error {
+			_, err := post(t.Context(), transport, url, []byte("{}"))
+			return err
+		})
+	})
+}
+
+func testPool(t *testing.T, call func(*testing.T, http.RoundTripper, string) error) {
 	synctest.Test(t, func(t *testing.T) {
 		peer, pool := newPeer(t)
 		start := func(calls int, delay string) {
 			for range calls {
 				go func() {
-					if err := get(t, pool.Transport(time.Second), "http://127.0.0.1:1/?"+delay); err != nil {
+					if err := call(t, pool.Transport(time.Second), "http://127.0.0.1:1/?"+delay); err != nil {
 						t.Error(err)
 					}
 				}()
