@@ -7,7 +7,7 @@ import (
 )
 
 func TestReport(t *testing.T) {
-	p := mustParse(t, "-workloads", "chat,latency", "-rounds", "3", "-nginx-buffering", "")
+	p := mustParse(t, "-workloads", "chat,latency", "-rounds", "3", "-duration", "3s", "-nginx-buffering", "")
 	r := make(results)
 	for _, n := range []time.Duration{35, 40, 30} {
 		r.add("chat", nginxName, sample{requests: 100_000, elapsed: time.Second, cpu: time.Second, peakRSS: 12e6})

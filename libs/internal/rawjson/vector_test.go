@@ -46,11 +46,11 @@ func TestRunsOfEscapes(t *testing.T) {
 	eachScanner(t, func(t *testing.T) {
 		random := rand.New(rand.NewPCG(1, 1))
 		for range 20_000 {
-			var content string
+			var content strings.Builder
 			for range random.IntN(60) {
-				content += pieces[random.IntN(len(pieces))]
+				content.WriteString(pieces[random.IntN(len(pieces))])
 			}
-			checkString(t, content+[]string{"", "", `\`, `"`}[random.IntN(4)])
+			checkString(t, content.String()+[]string{"", "", `\`, `"`}[random.IntN(4)])
 		}
 	})
 }
