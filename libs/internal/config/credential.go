@@ -83,8 +83,8 @@ func (b *builder) credential(p *providerSchema, vendor Vendor) Credential {
 		b.missing(location.at, "env", "name the variable that holds the key")
 	case location.given():
 		cred, at = b.readKey(location.value), location.at
-	case vendor.KeyEnv != "" && (!p.BaseURL.given() || isVendorHost(p.BaseURL.value, vendor)):
-		cred, at = b.keyFromEnv(variable(vendor.KeyEnv)), p.at
+	case len(vendor.KeyEnvs) > 0 && (!p.BaseURL.given() || isVendorHost(p.BaseURL.value, vendor)):
+		cred, at = b.keyFromEnv(variable(vendor.KeyEnvs[0])), p.at
 	}
 	if cred.Missing != "" {
 		b.warn(at, "%s, so this provider cannot be used", cred.Missing)

@@ -17,9 +17,9 @@ import (
 )
 
 var testVendors = []Vendor{
-	{Name: "openai", BaseURL: "https://api.openai.com/v1", KeyEnv: "OPENAI_API_KEY", Prefixes: []string{"gpt-", "o3"}},
-	{Name: "anthropic", BaseURL: "https://api.anthropic.com/v1", KeyEnv: "ANTHROPIC_API_KEY", Prefixes: []string{"claude-"}},
-	{Name: "echo"},
+	{Name: "openai", BaseURL: "https://api.openai.com/v1", KeyEnvs: []string{"OPENAI_API_KEY"}, Prefixes: []string{"gpt-", "o3"}},
+	{Name: "anthropic", BaseURL: "https://api.anthropic.com/v1", KeyEnvs: []string{"ANTHROPIC_API_KEY"}, Prefixes: []string{"claude-"}},
+	{Name: "echo", Family: FamilyLocal},
 }
 
 func write(t *testing.T, path, content string) {
@@ -122,7 +122,7 @@ shutdown = { delay_ms = 14, drain_ms = 0 }
 		AllowedOrigins: []string{"https://app.test", "http://localhost:5173"},
 		Limits:         Limits{2, 3, 4, 5},
 		Clients:        Clients{6 * ms, 7 * ms, 8 * ms},
-		Upstream:       Upstream{9, 10 * ms, 11 * ms, 12 * ms, 13 * ms},
+		Upstream:       Upstream{9, 10 * ms, 11 * ms, 12 * ms, 13 * ms, nil},
 		Shutdown:       Shutdown{Delay: 14 * ms},
 	})
 }

@@ -153,7 +153,7 @@ func (b *builder) vendor(p *providerSchema) (Vendor, bool) {
 }
 
 // builtIn reports whether v answers from inside the process.
-func (v Vendor) builtIn() bool { return v.BaseURL == "" && v.KeyEnv == "" }
+func (v Vendor) builtIn() bool { return v.Family == FamilyLocal }
 
 // shorthand returns every vendor that has a default URL, with its defaults.
 // One without its key draws no warning, since nobody has asked for it.
@@ -164,8 +164,8 @@ func (b *builder) shorthand(timeouts Timeouts) (providers []Provider, prefixes [
 			continue
 		}
 		p := Provider{Name: v.Name, Type: v.Name, BaseURL: base.URL, Timeouts: timeouts}
-		if v.KeyEnv != "" {
-			p.Credential = b.keyFromEnv(variable(v.KeyEnv))
+		if len(v.KeyEnvs) > 0 {
+			p.Credential = b.keyFromEnv(variable(v.KeyEnvs[0]))
 		}
 		providers = append(providers, p)
 		for _, prefix := range v.Prefixes {

@@ -3,6 +3,7 @@ package dialect
 import (
 	"bytes"
 	"encoding/base64"
+	"slices"
 
 	"github.com/sluicegw/sluice/libs/internal/llm"
 	"github.com/sluicegw/sluice/libs/internal/rawjson"
@@ -19,6 +20,18 @@ const carrierMark = "__sluice1_"
 
 // IssuerAnthropic seals the thinking of Claude, wherever that is hosted.
 const IssuerAnthropic = "anthropic"
+
+// ForeignReasoning is the warning for reasoning that a provider would refuse.
+const ForeignReasoning = "earlier reasoning was dropped: it came from another provider"
+
+// CarryingID returns a call's id with the reasoning that led to it, since the id
+// is the one opaque thing that every client sends back.
+func CarryingID(id rawjson.String, reasoning []*llm.Reasoning) rawjson.String {
+	if len(reasoning) == 0 {
+		return id
+	}
+	return AppendCarrier(slices.Clip(id), reasoning...)
+}
 
 // AppendCarrier appends a carrier of blocks. It adds only [Plain] characters.
 func AppendCarrier(dst rawjson.String, blocks ...*llm.Reasoning) rawjson.String {

@@ -2,7 +2,7 @@
 // implementations share. A dialect is a codec: it does no I/O.
 //
 // When the client and the provider speak one dialect, the request is patched
-// by [Provider.Forward] and the reply is decoded only to be observed. Otherwise
+// by [Forwarder.Forward] and the reply is decoded only to be observed. Otherwise
 // both pass through the neutral model of package llm.
 package dialect
 
@@ -38,8 +38,9 @@ type Client interface {
 // Provider is the side of a dialect that faces providers.
 type Provider interface {
 	Name() string
-	// Forward returns the edits that fit a request in this dialect to target.
-	Forward(body rawjson.Value, head Head, target Target, notes *Notes) rawjson.Edits
+	// TakesLink reports whether target fetches a file that is given by URL. If it
+	// does not, the gateway does so first, where it can.
+	TakesLink(file *llm.Media, target Target) bool
 	// EncodeRequest translates a request, or returns an [*llm.Error] that
 	// names the part that target cannot take.
 	EncodeRequest(w *rawjson.Writer, request *llm.Request, target Target, notes *Notes) error
@@ -48,6 +49,13 @@ type Provider interface {
 	// after all, it is returned as an [*llm.Error].
 	DecodeReply(body rawjson.Value, target Target) (*llm.Reply, error)
 	NewStreamDecoder(target Target) StreamDecoder
+}
+
+// A Forwarder is a [Provider] whose dialect clients speak too.
+type Forwarder interface {
+	Provider
+	// Forward returns the edits that fit a request in this dialect to target.
+	Forward(body rawjson.Value, head Head, target Target, notes *Notes) rawjson.Edits
 }
 
 // A Head is what [Client.Inspect] learns of a request.
@@ -59,8 +67,12 @@ type Head struct {
 	// LegacyFunctions says that the client expects OpenAI's function_call field.
 	LegacyFunctions bool
 	// Carriers says that the history holds things that a translated reply put
-	// there, which [Provider.Forward] has to take out.
+	// there, which [Forwarder.Forward] has to take out.
 	Carriers bool
+	// Links says that a file is given by URL. Fetched lists those that the gateway
+	// has since read, which [Forwarder.Forward] puts in place of their Origin.
+	Links   bool
+	Fetched []*llm.Media
 }
 
 // A Target is what a dialect must know of the place that a request goes to.
@@ -70,6 +82,19 @@ type Target struct {
 	Official bool
 	// Server tells compatible servers apart, without disclosing an address.
 	Server string
+	// Account tells the credentials of one server apart, without disclosing them.
+	Account string
+	// MaxOutput is the most tokens that the config says the model writes, or 0.
+	// It overrides what a dialect knows of the model.
+	MaxOutput int
+	AutoCache AutoCache
+}
+
+// AutoCache says where to put cache marks that the client did not ask for.
+type AutoCache struct {
+	System, Tools bool
+	// MinSystemTokens is the estimated size from which a system prompt is marked.
+	MinSystemTokens int
 }
 
 // A Model is an entry in the list of models.

@@ -5,6 +5,8 @@ import (
 	"crypto/rand"
 	"crypto/sha256"
 	"encoding/hex"
+	"maps"
+	"slices"
 
 	"github.com/sluicegw/sluice/libs/internal/llm"
 	"github.com/sluicegw/sluice/libs/internal/rawjson"
@@ -14,11 +16,45 @@ import (
 type Notes struct {
 	llm.Warnings
 	toolNames map[string]rawjson.String // by alias
+
+	refused rawjson.Value
+	refusal string
+}
+
+// Refuse notes a part of the request that the target cannot take. What names
+// it, as in "audio". The first refusal holds.
+func (n *Notes) Refuse(part rawjson.Value, what string) {
+	if n.refusal == "" {
+		n.refused, n.refusal = part, what
+	}
+}
+
+// Refusal returns the [*llm.Error] for what was refused, or nil. Target
+// describes the provider, as in "Amazon Bedrock".
+func (n *Notes) Refusal(target string) error {
+	if n.refusal == "" {
+		return nil
+	}
+	return llm.Unsupported(n.refused, n.refusal, target)
+}
+
+// Hints passes each of a request's hints to write, in a fixed order, and warns
+// of those for which it returns false. A nil write takes none.
+func (n *Notes) Hints(hints llm.Hints, write func(llm.Hint, rawjson.Value) bool) {
+	for _, hint := range slices.Sorted(maps.Keys(hints)) {
+		if write == nil || !write(hint, hints[hint]) {
+			Drop(&n.Warnings, string(hint), hints[hint])
+		}
+	}
 }
 
 // ToolName returns name if the provider takes it, and otherwise an alias.
 func (n *Notes) ToolName(name rawjson.String, maxLen int) rawjson.String {
-	alias := Alias(name, maxLen)
+	return n.Rename(name, Alias(name, maxLen))
+}
+
+// Rename notes what the provider is told that a tool is called, and returns that.
+func (n *Notes) Rename(name, alias rawjson.String) rawjson.String {
 	if !bytes.Equal(alias, name) {
 		if n.toolNames == nil {
 			n.toolNames = make(map[string]rawjson.String)

@@ -40,6 +40,7 @@ const (
 	Image    MediaKind = "image"
 	Document MediaKind = "document"
 	Audio    MediaKind = "audio"
+	Video    MediaKind = "video"
 )
 
 // Media is a file, given by exactly one of Base64 and URL.
@@ -50,6 +51,7 @@ type Media struct {
 	Base64 rawjson.String
 	URL    rawjson.String
 	Name   rawjson.String
+	Detail rawjson.String // how closely to look at an image: "low", "high" or empty
 }
 
 // A ToolCall is the model's request to run a tool.
@@ -81,7 +83,7 @@ type Reasoning struct {
 type Seal struct {
 	Issuer string // empty if the reasoning came with no seal
 	Data   rawjson.String
-	// Redacted says that Data is the reasoning itself, encrypted.
+	// Redacted says that the block has no text: Data is all there is.
 	Redacted bool
 }
 

@@ -16,6 +16,8 @@ type Summary struct {
 	Stop         StopReason
 	StopSequence string
 	Usage        Usage
+	// Tier is the class of service that the provider says it gave, such as "flex".
+	Tier string
 	// Warnings name what the provider sent that has no place here.
 	Warnings Warnings
 }
@@ -38,9 +40,11 @@ const (
 type Usage struct {
 	Input      Opt[int] // includes CacheRead and CacheWrite
 	CacheRead  Opt[int]
-	CacheWrite Opt[int]
-	Output     Opt[int] // includes Reasoning
-	Reasoning  Opt[int]
+	CacheWrite Opt[int] // includes CacheWriteHour
+	// CacheWriteHour is what was cached for an hour, which costs more.
+	CacheWriteHour Opt[int]
+	Output         Opt[int] // includes Reasoning
+	Reasoning      Opt[int]
 }
 
 // Count reads a token count, which cannot be negative.

@@ -43,6 +43,7 @@ type Request struct {
 	TopP        Opt[float64]
 	TopK        Opt[int]
 	Stop        []rawjson.String
+	Hints       Hints
 
 	Thinking Thinking
 	Format   Format
@@ -52,6 +53,23 @@ type Request struct {
 	// Warnings name what the client sent that has no place here.
 	Warnings Warnings
 }
+
+// A Hint is a parameter that few APIs have, and that a reply can do without.
+// Its value is the name that OpenAI's chat API gives it.
+type Hint string
+
+// The hints.
+const (
+	Seed             Hint = "seed"
+	FrequencyPenalty Hint = "frequency_penalty"
+	PresencePenalty  Hint = "presence_penalty"
+	ServiceTier      Hint = "service_tier"
+	Verbosity        Hint = "verbosity"
+	CacheKey         Hint = "prompt_cache_key"
+)
+
+// Hints holds the hints that a request gives, as JSON.
+type Hints map[Hint]rawjson.Value
 
 // Role says who wrote a message. Tool results come from the user.
 type Role uint8
@@ -178,4 +196,7 @@ func (t Thinking) Level() Effort {
 type Format struct {
 	JSON   bool
 	Schema rawjson.Value // unset if any JSON object will do
+	Name   rawjson.String
+	// Loose says that the schema guides the model and need not be enforced.
+	Loose bool
 }

@@ -109,7 +109,7 @@ func (a *attempt) dialectTarget() dialect.Target { return a.target.Provider.Targ
 func (a *attempt) prepare() (provider.Call, error) {
 	call := provider.Call{Count: a.Count}
 	if a.same {
-		edits := a.endpoint.Dialect.Forward(a.body, a.head, a.dialectTarget(), &a.notes)
+		edits := a.endpoint.Dialect.(dialect.Forwarder).Forward(a.body, a.head, a.dialectTarget(), &a.notes)
 		call.Body, call.Header = edits.Apply(a.body), a.Header
 	} else {
 		if err := a.translate(); err != nil {

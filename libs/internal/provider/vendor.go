@@ -58,20 +58,20 @@ const EchoType = "echo"
 var vendors = []vendor{
 	{
 		Vendor: config.Vendor{
-			Name: "openai", BaseURL: "https://api.openai.com/v1", KeyEnv: "OPENAI_API_KEY",
+			Name: "openai", BaseURL: "https://api.openai.com/v1", KeyEnvs: []string{"OPENAI_API_KEY"},
 			Prefixes: []string{"gpt-", "chatgpt-", "o1", "o3", "o4"},
 		},
 		apis: []api{openAIChat},
 	},
 	{
 		Vendor: config.Vendor{
-			Name: "anthropic", BaseURL: "https://api.anthropic.com/v1", KeyEnv: "ANTHROPIC_API_KEY",
+			Name: "anthropic", BaseURL: "https://api.anthropic.com/v1", KeyEnvs: []string{"ANTHROPIC_API_KEY"},
 			Prefixes: []string{"claude-"},
 		},
 		apis: []api{anthropicMessages},
 	},
 	{
-		Vendor: config.Vendor{Name: EchoType},
+		Vendor: config.Vendor{Name: EchoType, Family: config.FamilyLocal},
 		apis: []api{
 			{dialect: openai.Dialect{}, chatPath: openAIChat.chatPath},
 			{dialect: anthropic.Dialect{}, chatPath: anthropicMessages.chatPath},

@@ -17,6 +17,9 @@ type Dialect struct{}
 // Name implements [dialect.Client] and [dialect.Provider].
 func (Dialect) Name() string { return "anthropic" }
 
+// TakesLink implements [dialect.Provider].
+func (Dialect) TakesLink(*llm.Media, dialect.Target) bool { return true }
+
 // KeepAlive implements [dialect.Client].
 func (Dialect) KeepAlive() string { return "event: ping\ndata: {\"type\":\"ping\"}\n\n" }
 

@@ -19,6 +19,9 @@ const name = "openai"
 // Name implements [dialect.Client] and [dialect.Provider].
 func (Dialect) Name() string { return name }
 
+// TakesLink implements [dialect.Provider].
+func (Dialect) TakesLink(*llm.Media, dialect.Target) bool { return true }
+
 // KeepAlive implements [dialect.Client].
 func (Dialect) KeepAlive() string { return ": keep-alive\n\n" }
 
