@@ -2,9 +2,12 @@ package dialect
 
 import (
 	"cmp"
+	"math"
 	"net/http"
 	"regexp"
+	"strconv"
 	"strings"
+	"time"
 
 	"github.com/sluicegw/sluice/libs/internal/llm"
 	"github.com/sluicegw/sluice/libs/internal/rawjson"
@@ -22,10 +25,24 @@ var statusByName = map[string]int{
 	"rate_limit_exceeded":   http.StatusTooManyRequests,
 	"insufficient_quota":    http.StatusTooManyRequests,
 	"timeout_error":         http.StatusGatewayTimeout,
+
+	// Amazon's exceptions.
+	"validationexception":           http.StatusBadRequest,
+	"accessdeniedexception":         http.StatusForbidden,
+	"resourcenotfoundexception":     http.StatusNotFound,
+	"modeltimeoutexception":         http.StatusRequestTimeout,
+	"modelerrorexception":           http.StatusFailedDependency,
+	"modelstreamerrorexception":     http.StatusFailedDependency,
+	"throttlingexception":           http.StatusTooManyRequests,
+	"modelnotreadyexception":        http.StatusTooManyRequests,
+	"servicequotaexceededexception": http.StatusTooManyRequests,
+	"internalserverexception":       http.StatusInternalServerError,
+	"serviceunavailableexception":   http.StatusServiceUnavailable,
 }
 
 var overflowPhrases = regexp.MustCompile(`(?i)prompt is too long|maximum (context|prompt|model) length|` +
-	`exceed\w* (the )?(model's )?(available )?context (window|size|length|limit)|reduce the length of the messages`)
+	`exceed\w* (the )?(model's )?(available )?context (window|size|length|limit)|reduce the length of the messages|` +
+	`input token count.* (exceeds the maximum|only supports up to)|input is too long|too many (input tokens|total text bytes)|input tokens exceeded`)
 
 // DecodeError reads a provider's error. Servers that share a dialect still
 // differ in the shape of their errors, so this one function knows them all.
@@ -39,11 +56,12 @@ func DecodeError(status int, body rawjson.Value) *llm.Error {
 	}
 	kind, code := inner.Get("type").Text(), inner.Get("code").Text()
 	err := &llm.Error{
-		Status:  cmp.Or(status, errorStatus(inner.Get("status_code").Or(inner.Get("code"))), statusByName[code], statusByName[kind], http.StatusBadGateway),
+		Status:  cmp.Or(status, errorStatus(inner.Get("status_code").Or(inner.Get("code"))), statusByName[code], statusByName[strings.ToLower(kind)], http.StatusBadGateway),
 		Code:    code,
 		Message: errorMessage(inner),
 		Param:   inner.Get("param").Text(),
 	}
+	readGoogleDetails(inner.Get("details"), err)
 	const statusOverloaded = 529
 	switch {
 	case kind == "overloaded_error" || err.Status == statusOverloaded:
@@ -52,6 +70,20 @@ func DecodeError(status int, body rawjson.Value) *llm.Error {
 		err.Code = llm.CodeContextOverflow
 	}
 	return err
+}
+
+// readGoogleDetails finds what Google says in place of a status and a header.
+func readGoogleDetails(details rawjson.Value, err *llm.Error) {
+	badKey := strings.HasPrefix(err.Message, "API key not valid") || strings.HasPrefix(err.Message, "API key expired")
+	for detail := range details.Items() {
+		badKey = badKey || detail.Get("reason").Is("API_KEY_INVALID")
+		if delay, _ := time.ParseDuration(detail.Get("retryDelay").Text()); delay > 0 {
+			err.RetryAfter = strconv.Itoa(int(math.Ceil(delay.Seconds())))
+		}
+	}
+	if badKey && err.Status == http.StatusBadRequest {
+		err.Status = http.StatusUnauthorized
+	}
 }
 
 func errorStatus(v rawjson.Value) int {
@@ -63,7 +95,7 @@ func errorStatus(v rawjson.Value) int {
 
 func errorMessage(inner rawjson.Value) string {
 	const maxLen = 8 << 10
-	said := inner.Get("message").Or(inner.Get("detail").Get("message")).Or(inner.Get("detail")).Or(inner)
+	said := inner.Get("message").Or(inner.Get("Message")).Or(inner.Get("detail").Get("message")).Or(inner.Get("detail")).Or(inner)
 	message := said.Text()
 	if said.Kind() != rawjson.Text {
 		message = string(said.Raw())
