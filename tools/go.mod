@@ -12,7 +12,10 @@ require (
 	golang.org/x/sys v0.50.0
 )
 
+require github.com/aws/smithy-go v1.31.2 // indirect
+
 require (
+	github.com/aws/aws-sdk-go-v2 v1.51.1
 	github.com/bahlo/generic-list-go v0.2.0 // indirect
 	github.com/beorn7/perks v1.0.1 // indirect
 	github.com/buger/jsonparser v1.1.2 // indirect

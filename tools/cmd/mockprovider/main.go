@@ -1,4 +1,4 @@
-// Mockprovider serves the mock OpenAI and Anthropic APIs on a loopback address,
+// Mockprovider serves the mock providers' APIs on a loopback address,
 // for trying the gateway without an account. It prints its URL on stderr.
 //
 //	mockprovider -listen 127.0.0.1:8000 -pace 50ms

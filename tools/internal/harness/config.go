@@ -20,11 +20,29 @@ name = "test"
 key = "` + ClientKey + `"
 `
 
+// NoFetchConfig is the TOML that stops the gateway from following a request's links.
+const NoFetchConfig = `
+[gateway.fetch]
+enabled = false
+`
+
 // An Upstream is one provider of a model.
 type Upstream struct {
-	Type    string
-	Model   string // the provider's name for it
-	BaseURL string
+	Type     string // "responses" stands for OpenAI through that API
+	Model    string // the provider's name for it
+	BaseURL  string
+	Settings string // more lines of TOML
+}
+
+// typeSettings returns the lines that set a type, with what it cannot do without.
+func typeSettings(name string) string {
+	switch name {
+	case "responses":
+		return "type = \"openai\"\napi_type = \"responses\""
+	case "aws_bedrock":
+		return "type = \"aws_bedrock\"\nregion = \"us-east-1\""
+	}
+	return fmt.Sprintf("type = %q", name)
 }
 
 // ModelConfig returns the TOML for a model that tries its upstreams in order.
@@ -36,11 +54,12 @@ func ModelConfig(model string, upstreams ...Upstream) string {
 		name := fmt.Sprintf(`"p%d"`, i+1)
 		routing = append(routing, name)
 		fmt.Fprintf(&providers, `[models.%q.providers.%s]
-type = %q
+%s
 model_name = %q
 api_base = %q
 api_key_location = "env::PROVIDER_KEY"
-`, model, name, u.Type, u.Model, u.BaseURL)
+%s
+`, model, name, typeSettings(u.Type), u.Model, u.BaseURL, u.Settings)
 	}
 	return fmt.Sprintf("\n[models.%q]\nrouting = [%s]\n%s", model, strings.Join(routing, ", "), &providers)
 }

@@ -16,13 +16,6 @@ const (
 	Version2026 = "2026-10-21"
 )
 
-// A Leniency relaxes one of Anthropic's rules.
-type Leniency func(*messagesCheck)
-
-// ForeignSignatures accepts thinking that the mock did not sign, such as the
-// real provider's. A signature must still be there.
-func ForeignSignatures(c *messagesCheck) { c.foreignSignatures = true }
-
 // CheckAnthropic returns the [*Error] with which Anthropic would refuse a
 // messages request of [Version2023] that has every beta header it needs, or nil.
 func CheckAnthropic(body []byte, leniencies ...Leniency) error {
@@ -41,21 +34,6 @@ type messagesEndpoint struct {
 
 func (messagesEndpoint) dialect() Dialect { return Anthropic }
 
-func (messagesEndpoint) admit(header http.Header, key string) *Error {
-	got, version := header.Get("X-Api-Key"), header.Get("Anthropic-Version")
-	switch {
-	case key != "" && got == "":
-		return &Error{Status: http.StatusUnauthorized, Message: "x-api-key header is required"}
-	case key != "" && got != key:
-		return &Error{Status: http.StatusUnauthorized, Message: "invalid x-api-key"}
-	case version == "":
-		return badRequest("anthropic-version: header is required")
-	case version != Version2026 && version != Version2023 && version != "2023-01-01":
-		return badRequest("anthropic-version: %q is not a valid version", version)
-	}
-	return nil
-}
-
 func (e messagesEndpoint) read(header http.Header, body []byte, leniencies ...Leniency) (Prompt, *Error) {
 	c := e.check(header.Get("Anthropic-Version"), body, leniencies...)
 	betas := strings.Join(header.Values("Anthropic-Beta"), ",")
@@ -68,10 +46,7 @@ func (e messagesEndpoint) read(header http.Header, body []byte, leniencies ...Le
 }
 
 func (e messagesEndpoint) check(version string, body []byte, leniencies ...Leniency) *messagesCheck {
-	c := &messagesCheck{check: check{wording: anthropicWording{}}, version: version, countOnly: e.countOnly}
-	for _, relax := range leniencies {
-		relax(c)
-	}
+	c := &messagesCheck{check: newCheck(anthropicWording{}, leniencies), version: version, countOnly: e.countOnly}
 	c.request(c.root(body))
 	return c
 }
@@ -102,10 +77,6 @@ func (messagesEndpoint) errorBody(e *Error) []byte {
 		Error     detail `json:"error"`
 		RequestID string `json:"request_id"`
 	}{"error", detail{cmp.Or(anthropicErrorTypes[e.Status], "api_error"), e.Message}, "req_mock"})
-}
-
-func (e messagesEndpoint) errorEvent(failure *Error) []byte {
-	return event("error", e.errorBody(failure))
 }
 
 type anthropicWording struct{}

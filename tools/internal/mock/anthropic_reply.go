@@ -1,7 +1,6 @@
 package mock
 
 import (
-	"cmp"
 	"encoding/json"
 	"fmt"
 )
@@ -81,7 +80,7 @@ func (e messagesEndpoint) render(prompt *Prompt, reply *Reply, serial int) trans
 	soFar := reply.Usage
 	soFar.Output, soFar.Reasoning = min(soFar.Output, 1), 0
 	message.Usage = newMessageUsage(soFar)
-	t := transcript{stream: true, opening: 2}
+	t := eventStream(2, func(failure *Error) []byte { return event("error", e.errorBody(failure)) })
 	t.add(messageEvent{Type: "message_start", Message: &message}.encode())
 	t.add(messageEvent{Type: "ping"}.encode())
 	for i, b := range reply.Blocks {
@@ -113,7 +112,7 @@ func newMessageBlock(b Block) messageBlock {
 	case KindRedacted:
 		block.Data = b.Signature
 	case KindToolCall:
-		block.ID, block.Name, block.Input = b.ID, b.Name, json.RawMessage(cmp.Or(b.Arguments, "{}"))
+		block.ID, block.Name, block.Input = b.ID, b.Name, rawOrEmpty(b.Arguments)
 	}
 	return block
 }

@@ -32,9 +32,8 @@ var betaHeaders = map[string]string{
 // A messagesCheck reads a messages or count_tokens request.
 type messagesCheck struct {
 	check
-	version           string
-	countOnly         bool
-	foreignSignatures bool
+	version   string
+	countOnly bool
 
 	prompt       Prompt
 	model        claude
@@ -274,7 +273,7 @@ type claude struct {
 	version int // 45 for 4.5
 }
 
-var claudeName = regexp.MustCompile(`^claude-(?:[a-z]+-)?(\d)(?:-(\d))?(?:-|$)`)
+var claudeName = regexp.MustCompile(`^claude-(?:[a-z]+-)?(\d)(?:-(\d))?(?:[-@]|$)`)
 
 func parseClaude(name string) claude {
 	match := claudeName.FindStringSubmatch(name)

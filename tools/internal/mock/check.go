@@ -7,6 +7,7 @@ import (
 	"maps"
 	"net/http"
 	"slices"
+	"strings"
 	"unicode/utf8"
 )
 
@@ -26,6 +27,23 @@ type wording interface {
 type check struct {
 	wording wording
 	refusal *Error
+	// foreignSignatures is set by [ForeignSignatures].
+	foreignSignatures bool
+}
+
+// A Leniency relaxes one of the providers' rules.
+type Leniency func(*check)
+
+// ForeignSignatures accepts reasoning that the mock did not sign or store, such
+// as the real provider's. A signature that is needed must still be there.
+func ForeignSignatures(c *check) { c.foreignSignatures = true }
+
+func newCheck(w wording, leniencies []Leniency) check {
+	c := check{wording: w}
+	for _, relax := range leniencies {
+		relax(&c)
+	}
+	return c
 }
 
 func (c *check) refuse(e *Error) {
@@ -97,6 +115,23 @@ func (v value) object() object {
 	return object{value: v, members: decode[map[string]json.RawMessage](v, "object")}
 }
 
+// structure reads an object that may have only the members named.
+func (v value) structure(names string) object {
+	o := v.object()
+	o.only(strings.Fields(names)...)
+	return o
+}
+
+// values returns the members of an object, in order of name.
+func (v value) values() []value {
+	o := v.object()
+	var all []value
+	for _, name := range slices.Sorted(maps.Keys(o.members)) {
+		all = append(all, o.get(name))
+	}
+	return all
+}
+
 // An object is a value with members. Their names are case-sensitive.
 type object struct {
 	value
@@ -129,7 +164,7 @@ func (o object) only(names ...string) {
 	}
 }
 
-// imageTypes are the formats that both providers take.
+// imageTypes are the formats that OpenAI and Anthropic take.
 var imageTypes = []string{"image/jpeg", "image/png", "image/gif", "image/webp"}
 
 // sniff returns the media type that base64 data really has, or "" if the data

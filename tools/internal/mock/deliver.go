@@ -12,8 +12,10 @@ import (
 
 // A transcript is a reply on the wire, in the pieces that are written apart.
 type transcript struct {
-	stream bool
-	pieces [][]byte
+	streamType string // the media type of a stream, or empty for a document
+	pieces     [][]byte
+	// fail returns what ends a stream in an error.
+	fail func(*Error) []byte
 	// opening counts the pieces before BeforeContent, and first those before
 	// AfterContent. First is zero if there is no content.
 	opening, first int
@@ -24,6 +26,11 @@ func document(v any) transcript {
 	body := marshal(v)
 	half := len(body) / 2
 	return transcript{pieces: [][]byte{body[:half], body[half:]}, first: 1}
+}
+
+// eventStream starts a transcript of server-sent events.
+func eventStream(opening int, fail func(*Error) []byte) transcript {
+	return transcript{streamType: "text/event-stream; charset=utf-8", opening: opening, fail: fail}
 }
 
 // add appends an event that carries no content.
@@ -65,10 +72,21 @@ func marshal(v any) []byte {
 	return data
 }
 
+// rawOrEmpty returns JSON text as a value, or an empty object in place of none.
+func rawOrEmpty(text string) json.RawMessage {
+	if text == "" {
+		return json.RawMessage("{}")
+	}
+	return json.RawMessage(text)
+}
+
 func writeError(w http.ResponseWriter, e endpoint, failure *Error) {
 	w.Header().Set("Content-Type", "application/json")
 	if failure.RetryAfter > 0 {
 		w.Header().Set("Retry-After", strconv.Itoa(int(failure.RetryAfter/time.Second)))
+	}
+	if aws, ok := e.(interface{ exception(*Error) string }); ok {
+		w.Header().Set("X-Amzn-Errortype", aws.exception(failure))
 	}
 	w.WriteHeader(failure.Status)
 	_, _ = w.Write(e.errorBody(failure)) // a caller that has left needs no answer
@@ -77,11 +95,8 @@ func writeError(w http.ResponseWriter, e endpoint, failure *Error) {
 // deliver sends a transcript, spoiled by the reply's fault.
 func deliver(w http.ResponseWriter, r *http.Request, e endpoint, t transcript, reply *Reply) {
 	ctx, fault := r.Context(), reply.Fault
-	out := sender{w: w, stream: t.stream, pace: reply.Pace}
-	w.Header().Set("Content-Type", "application/json")
-	if t.stream {
-		w.Header().Set("Content-Type", "text/event-stream; charset=utf-8")
-	}
+	out := sender{w: w, stream: t.streamType != "", pace: reply.Pace}
+	w.Header().Set("Content-Type", cmp.Or(t.streamType, "application/json"))
 	if fault.Kind == "" {
 		out.send(ctx, t.pieces...)
 		return
@@ -93,7 +108,7 @@ func deliver(w http.ResponseWriter, r *http.Request, e endpoint, t transcript, r
 	case fault.Kind == Fail && fault.At == BeforeHeaders:
 		writeError(w, e, failure)
 		return
-	case fault.Kind == Fail && !t.stream:
+	case fault.Kind == Fail && !out.stream:
 		out.send(ctx, e.errorBody(failure))
 		return
 	}
@@ -105,7 +120,7 @@ func deliver(w http.ResponseWriter, r *http.Request, e endpoint, t transcript, r
 	}
 	switch fault.Kind {
 	case Fail:
-		out.send(ctx, e.errorEvent(failure))
+		out.send(ctx, t.fail(failure))
 	case Cut:
 		panic(http.ErrAbortHandler)
 	case Stall:

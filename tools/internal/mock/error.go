@@ -12,7 +12,7 @@ type Error struct {
 	Status  int
 	Message string
 	Param   string // OpenAI only
-	Code    string // OpenAI only
+	Code    string // OpenAI's code, or Google's reason
 	// RetryAfter is sent as a header, in whole seconds, unless it is zero.
 	RetryAfter time.Duration
 }

@@ -1,14 +1,14 @@
-// Package mock is a stand-in for OpenAI and Anthropic. It serves chat
-// completions, messages and count_tokens, refuses what the real providers
-// refuse, answers from a script, and fails on demand.
+// Package mock is a stand-in for OpenAI, Anthropic, Gemini and Bedrock, and for
+// the clouds that host their APIs. It refuses what the real providers refuse,
+// answers from a script, and fails on demand.
 //
 // It shares no code with the gateway, so that a mistake in one is not
 // repeated in the other.
 package mock
 
 import (
+	"crypto/rsa"
 	"errors"
-	"fmt"
 	"io"
 	"net/http"
 	"slices"
@@ -18,23 +18,33 @@ import (
 // maxBodyBytes is the providers' own limit on a request.
 const maxBodyBytes = 32 << 20
 
-// A Dialect is a provider's API. Its value is that provider's type in a gateway config.
+// A Dialect is a provider's API. Except for Responses, its value is that
+// provider's type in a gateway config.
 type Dialect string
 
 // The dialects that a Provider speaks.
 const (
 	OpenAI    Dialect = "openai"
+	Responses Dialect = "responses"
 	Anthropic Dialect = "anthropic"
+	Gemini    Dialect = "google_ai_studio_gemini"
+	Bedrock   Dialect = "aws_bedrock"
 )
 
 // Options configure a Provider. The zero value is usable.
 type Options struct {
-	// Key is the only credential accepted. If it is empty, none is needed.
+	// Key is the only API key or bearer token accepted. If it is empty, none is needed.
 	Key string
+	// AWS, unless zero, must sign the calls to Bedrock and SageMaker, in place of Key.
+	AWS AWSAccount
+	// ServiceAccount, unless nil, must sign the bearer token for Vertex, in place of Key.
+	ServiceAccount *rsa.PublicKey
+	// ChatOnly leaves out the Responses API, as most compatible servers do.
+	ChatOnly bool
 	// Respond answers the requests that the script does not. It may be called
 	// concurrently. Nil means [Improvise].
 	Respond func(*Request) Reply
-	// Leniencies relax Anthropic's rules.
+	// Leniencies relax the providers' rules.
 	Leniencies []Leniency
 	// History is how many of the latest requests to keep for [Provider.Requests].
 	History int
@@ -43,6 +53,7 @@ type Options struct {
 // A Request is one call that a Provider received. It must not be changed.
 type Request struct {
 	Dialect Dialect
+	Method  string
 	Path    string
 	Header  http.Header
 	Body    []byte
@@ -52,10 +63,11 @@ type Request struct {
 	Refusal *Error
 }
 
-// A Provider is an [http.Handler] that speaks every dialect under /v1.
+// A Provider is an [http.Handler] that speaks every dialect at its own paths.
 // It is safe for concurrent use.
 type Provider struct {
 	options Options
+	store   responseStore
 
 	mu       sync.Mutex
 	script   []Reply
@@ -86,61 +98,38 @@ func (p *Provider) Requests() []*Request {
 	return slices.Clone(p.requests)
 }
 
-// An endpoint is all that differs between the paths that a Provider serves.
+// An endpoint is one API, with what its path says about a request.
 type endpoint interface {
 	dialect() Dialect
-	// admit checks the headers. An empty key means that none is needed.
-	admit(header http.Header, key string) *Error
 	read(header http.Header, body []byte, leniencies ...Leniency) (Prompt, *Error)
 	// render encodes a complete reply. Serial makes its id unique.
 	render(prompt *Prompt, reply *Reply, serial int) transcript
 	errorBody(*Error) []byte
-	errorEvent(*Error) []byte
-}
-
-var endpoints = map[string]endpoint{
-	"/v1/chat/completions":      chatEndpoint{},
-	"/v1/messages":              messagesEndpoint{},
-	"/v1/messages/count_tokens": messagesEndpoint{countOnly: true},
 }
 
 // ServeHTTP implements [http.Handler].
 func (p *Provider) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	request := &Request{Path: r.URL.Path, Header: r.Header.Clone()}
-	e, ok := endpoints[r.URL.Path]
-	if ok && r.Method == http.MethodPost {
-		request.Refusal = p.receive(w, r, e, request)
-	} else {
-		e = endpointFor(r.Header)
-		request.Refusal = &Error{
-			Status:  http.StatusNotFound,
-			Message: fmt.Sprintf("Invalid URL (%s %s)", r.Method, r.URL.Path),
-		}
+	request := &Request{Method: r.Method, Path: r.URL.Path, Header: r.Header.Clone()}
+	e, admit := p.route(r)
+	request.Dialect, request.Refusal = e.dialect(), p.receive(w, r, admit, request)
+	if request.Refusal == nil {
+		request.Prompt, request.Refusal = e.read(r.Header, request.Body, p.options.Leniencies...)
 	}
-	request.Dialect = e.dialect()
 	p.record(request)
 	if request.Refusal != nil {
 		writeError(w, e, request.Refusal)
 		return
 	}
-	reply, serial, ok := p.nextReply()
-	if !ok {
-		reply = p.options.Respond(request)
+	var reply Reply
+	var serial int
+	if _, stored := e.(*storedEndpoint); !stored { // the store answers for itself
+		reply, serial = p.nextReply(request)
 	}
-	reply.complete(request, serial)
 	deliver(w, r, e, e.render(&request.Prompt, &reply, serial), &reply)
 }
 
-// endpointFor guesses the dialect of a caller whose path says nothing.
-func endpointFor(header http.Header) endpoint {
-	if header.Get("Anthropic-Version") != "" {
-		return messagesEndpoint{}
-	}
-	return chatEndpoint{}
-}
-
-// receive fills in the body and prompt of request, and returns its refusal.
-func (p *Provider) receive(w http.ResponseWriter, r *http.Request, e endpoint, request *Request) *Error {
+// receive fills in the body of request, and checks its credentials.
+func (p *Provider) receive(w http.ResponseWriter, r *http.Request, admit door, request *Request) *Error {
 	var err error
 	request.Body, err = io.ReadAll(http.MaxBytesReader(w, r.Body, maxBodyBytes))
 	if _, ok := errors.AsType[*http.MaxBytesError](err); ok {
@@ -149,11 +138,7 @@ func (p *Provider) receive(w http.ResponseWriter, r *http.Request, e endpoint, r
 	if err != nil {
 		return badRequest("The request body could not be read: %v", err)
 	}
-	refusal := e.admit(r.Header, p.options.Key)
-	if refusal == nil {
-		request.Prompt, refusal = e.read(r.Header, request.Body, p.options.Leniencies...)
-	}
-	return refusal
+	return admit(r, request.Body, &p.options)
 }
 
 func (p *Provider) record(request *Request) {
@@ -166,12 +151,18 @@ func (p *Provider) record(request *Request) {
 }
 
 // nextReply numbers a reply, and takes it from the script if there is one.
-func (p *Provider) nextReply() (reply Reply, serial int, scripted bool) {
+func (p *Provider) nextReply(request *Request) (reply Reply, serial int) {
 	p.mu.Lock()
-	defer p.mu.Unlock()
 	p.replies++
-	if scripted = len(p.script) > 0; scripted {
+	serial = p.replies
+	scripted := len(p.script) > 0
+	if scripted {
 		reply, p.script = p.script[0], p.script[1:]
 	}
-	return reply, p.replies, scripted
+	p.mu.Unlock()
+	if !scripted {
+		reply = p.options.Respond(request)
+	}
+	reply.complete(request, serial)
+	return reply, serial
 }

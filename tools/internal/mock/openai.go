@@ -14,24 +14,14 @@ func CheckOpenAI(body []byte) error {
 }
 
 // chatEndpoint is OpenAI's chat completions API.
-type chatEndpoint struct{}
+type chatEndpoint struct {
+	deployment string // Azure's name for the model, if the path has it
+}
 
 func (chatEndpoint) dialect() Dialect { return OpenAI }
 
-func (chatEndpoint) admit(header http.Header, key string) *Error {
-	got, ok := strings.CutPrefix(header.Get("Authorization"), "Bearer ")
-	switch {
-	case key == "" || ok && got == key:
-		return nil
-	case !ok:
-		return &Error{Status: http.StatusUnauthorized, Message: "You didn't provide an API key."}
-	}
-	// OpenAI quotes part of the key. Quoting all of it shows up any leak.
-	return &Error{Status: http.StatusUnauthorized, Code: "invalid_api_key", Message: "Incorrect API key provided: " + got}
-}
-
-func (chatEndpoint) read(_ http.Header, body []byte, _ ...Leniency) (Prompt, *Error) {
-	c := &chatCheck{check: check{wording: openAIWording{}}}
+func (e chatEndpoint) read(_ http.Header, body []byte, _ ...Leniency) (Prompt, *Error) {
+	c := &chatCheck{check: check{wording: openAIWording{}}, prompt: Prompt{Model: e.deployment}}
 	c.request(c.root(body))
 	return c.prompt, c.refusal
 }
@@ -57,8 +47,6 @@ func (chatEndpoint) errorBody(e *Error) []byte {
 	}
 	return marshal(body)
 }
-
-func (c chatEndpoint) errorEvent(e *Error) []byte { return event("", c.errorBody(e)) }
 
 // orNull returns nil for the empty string, which JSON then shows as null.
 func orNull(s string) *string {

@@ -110,16 +110,16 @@ func (c *chatCheck) part(part object, role string) Block {
 	body := part.need(kind).object()
 	switch kind {
 	case "image_url":
-		return c.image(body)
+		return c.image(body, "url")
 	case "file":
 		return c.file(body)
 	}
 	return Block{Kind: Kind(kind)}
 }
 
-func (c *chatCheck) image(image object) Block {
+func (c *chatCheck) image(image object, link string) Block {
 	image.get("detail").among("auto", "low", "high", "original")
-	url := image.need("url").text()
+	url := image.need(link).text()
 	if strings.HasPrefix(url, "https://") || strings.HasPrefix(url, "http://") {
 		return Block{Kind: KindImage, URL: url}
 	}

@@ -71,7 +71,7 @@ var finishReasons = map[Stop]string{
 	StopRefusal:   "content_filter",
 }
 
-func (chatEndpoint) render(prompt *Prompt, reply *Reply, serial int) transcript {
+func (e chatEndpoint) render(prompt *Prompt, reply *Reply, serial int) transcript {
 	head := chatCompletion{ID: fmt.Sprintf("chatcmpl-mock%d", serial), Created: time.Now().Unix(), Model: prompt.Model}
 	finish := cmp.Or(finishReasons[reply.Stop], string(reply.Stop))
 	if !prompt.Stream {
@@ -82,7 +82,7 @@ func (chatEndpoint) render(prompt *Prompt, reply *Reply, serial int) transcript 
 	}
 
 	head.Object = "chat.completion.chunk"
-	s := chatStream{transcript: transcript{stream: true, opening: 1}, head: head}
+	s := chatStream{transcript: eventStream(1, func(failure *Error) []byte { return event("", e.errorBody(failure)) }), head: head}
 	s.add(s.chunk(chatDelta{Role: "assistant", Content: new("")}, nil))
 	for _, b := range reply.Blocks {
 		s.block(b)

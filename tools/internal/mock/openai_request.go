@@ -16,7 +16,7 @@ var chatFields = strings.Fields(`
 	response_format safety_identifier seed service_tier stop store stream stream_options temperature
 	tool_choice tools top_logprobs top_p user verbosity web_search_options`)
 
-// identifier is the alphabet of tool names and ids, for both providers.
+// identifier is the alphabet of tool names and ids, for most providers.
 var identifier = regexp.MustCompile(`^[a-zA-Z0-9_-]+$`)
 
 // Model families with rules of their own. Any other name is taken for a
@@ -39,7 +39,9 @@ type chatCheck struct {
 func (c *chatCheck) request(o object) {
 	o.only(chatFields...)
 	p := &c.prompt
-	p.Model = o.need("model").text()
+	if p.Model == "" {
+		p.Model = o.need("model").text()
+	}
 	p.Stream = o.get("stream").boolean()
 	if v := o.get("stream_options"); v.present() {
 		options := v.object()
@@ -130,12 +132,11 @@ func (c *chatCheck) tools(o object) {
 		tool := item.object()
 		kind := tool.need("type").among("function", "custom")
 		definition := tool.need(kind).object()
-		name, schema := c.name(definition.need("name")), definition.get("parameters")
-		if schema := schema.object(); len(schema.members) > 0 && string(schema.get("type").raw) != `"object"` {
-			c.refuse(badParam(schema.path, "invalid_function_parameters",
-				`Invalid schema for function '%s': schema must be a JSON Schema of 'type: "object"'.`, name))
-		}
-		p.Tools = append(p.Tools, Tool{Name: name, Description: definition.get("description").text(), Schema: string(schema.raw)})
+		name := c.name(definition.need("name"))
+		p.Tools = append(p.Tools, Tool{
+			Name: name, Description: definition.get("description").text(),
+			Schema: c.parameters(name, definition.get("parameters")), Custom: kind == "custom",
+		})
 	}
 
 	parallel, choice := o.get("parallel_tool_calls"), o.get("tool_choice")
@@ -154,6 +155,15 @@ func (c *chatCheck) tools(o object) {
 				"Invalid value for 'tool_choice': no function named '%s' was specified in the 'tools' parameter.", p.ForcedTool))
 		}
 	}
+}
+
+// parameters returns the schema of a function.
+func (c *chatCheck) parameters(function string, v value) string {
+	if schema := v.object(); len(schema.members) > 0 && string(schema.get("type").raw) != `"object"` {
+		c.refuse(badParam(v.path, "invalid_function_parameters",
+			`Invalid schema for function '%s': schema must be a JSON Schema of 'type: "object"'.`, function))
+	}
+	return string(v.raw)
 }
 
 func (c *chatCheck) responseFormat(o object) {

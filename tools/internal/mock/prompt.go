@@ -27,7 +27,7 @@ type Prompt struct {
 	Stop        []string
 	Schema      string // the JSON schema that the reply must follow
 
-	Thinking       string // Anthropic's thinking type
+	Thinking       string // Anthropic's thinking type, or the like of it
 	ThinkingBudget int
 	Effort         string
 	IncludeUsage   bool // OpenAI's stream option
@@ -44,6 +44,7 @@ type Tool struct {
 	Name        string
 	Description string
 	Schema      string // JSON, byte for byte as it was sent
+	Custom      bool   // it takes free text, and has no schema
 }
 
 // Kind is the type of a Block. A type that is not listed keeps its wire name.
@@ -65,7 +66,7 @@ type Block struct {
 	Kind Kind
 
 	Text      string // of text, thinking, or a plain-text document
-	Signature string // of thinking; the data of redacted thinking
+	Signature string // of thinking, or of any part for Gemini; the data of redacted thinking
 
 	MediaType string // of an image or a document
 	Data      string // its content in base64, unless it has a URL
@@ -84,15 +85,16 @@ func Text(text string) Block { return Block{Kind: KindText, Text: text} }
 
 // Thinking returns reasoning with the signature that the mock accepts for it.
 // In the OpenAI dialect it is sent as compatible vendors do: as unsigned
-// reasoning_content.
+// reasoning_content. Gemini and Responses sign it in their own ways.
 func Thinking(text string) Block {
 	return Block{Kind: KindThinking, Text: text, Signature: sign(KindThinking, text)}
 }
 
-// Redacted returns encrypted reasoning. The OpenAI dialect leaves it out.
+// Redacted returns encrypted reasoning. OpenAI chat and Gemini leave it out.
 func Redacted() Block { return Block{Kind: KindRedacted, Signature: sign(KindRedacted, "")} }
 
-// ToolCall returns a call. In a reply, an empty id is replaced by a new one.
+// ToolCall returns a call. In a reply, an empty id is replaced by a new one,
+// except by Gemini.
 func ToolCall(id, name, arguments string) Block {
 	return Block{Kind: KindToolCall, ID: id, Name: name, Arguments: arguments}
 }

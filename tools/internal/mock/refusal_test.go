@@ -16,12 +16,16 @@ const (
 
 // post returns a new provider's answer to one request. Headers are names and values in turn.
 func post(t *testing.T, path, body string, headers ...string) *httptest.ResponseRecorder {
-	request := httptest.NewRequestWithContext(t.Context(), http.MethodPost, path, strings.NewReader(body))
+	return send(t, mock.New(mock.Options{Key: key}), http.MethodPost, path, body, headers...)
+}
+
+func send(t *testing.T, provider *mock.Provider, method, path, body string, headers ...string) *httptest.ResponseRecorder {
+	request := httptest.NewRequestWithContext(t.Context(), method, path, strings.NewReader(body))
 	for i := 0; i < len(headers); i += 2 {
 		request.Header.Set(headers[i], headers[i+1])
 	}
 	answer := httptest.NewRecorder()
-	mock.New(mock.Options{Key: key}).ServeHTTP(answer, request)
+	provider.ServeHTTP(answer, request)
 	return answer
 }
 

@@ -36,7 +36,8 @@ const (
 	StopRefusal   Stop = "refusal"
 )
 
-// Usage counts tokens. Each dialect reports them by its own convention.
+// Usage counts tokens. Each dialect reports them by its own convention. Gemini
+// has no CacheWrite, and Bedrock no Reasoning.
 type Usage struct {
 	Input      int // includes CacheRead and CacheWrite
 	CacheRead  int
@@ -66,19 +67,20 @@ func Improvise(r *Request) Reply {
 	return Say(append(blocks, Text(fmt.Sprintf("The mock heard: %.200s", heard)))...)
 }
 
+// callIDPrefixes lacks Gemini, whose calls need no id.
+var callIDPrefixes = map[Dialect]string{OpenAI: "call", Responses: "call", Anthropic: "toolu", Bedrock: "tooluse"}
+
 // complete fills in the defaults, without touching the script's own blocks.
 func (r *Reply) complete(request *Request, serial int) {
-	idPrefix := "call"
-	if request.Dialect == Anthropic {
-		idPrefix = "toolu"
-	}
 	r.Blocks = slices.Clone(r.Blocks)
 	size := 0
 	for i := range r.Blocks {
 		b := &r.Blocks[i]
 		size += len(b.Text) + len(b.Name) + len(b.Arguments)
 		if b.Kind == KindToolCall {
-			b.ID = cmp.Or(b.ID, fmt.Sprintf("%s_mock%dx%d", idPrefix, serial, i))
+			if prefix, ok := callIDPrefixes[request.Dialect]; ok {
+				b.ID = cmp.Or(b.ID, fmt.Sprintf("%s_mock%dx%d", prefix, serial, i))
+			}
 			r.Stop = cmp.Or(r.Stop, StopToolUse)
 		}
 	}

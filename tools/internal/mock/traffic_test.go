@@ -3,6 +3,7 @@ package mock_test
 import (
 	"net/http"
 	"os"
+	"strings"
 	"testing"
 
 	"github.com/sluicegw/sluice/tools/internal/harness"
@@ -10,15 +11,20 @@ import (
 	"github.com/sluicegw/sluice/tools/internal/traffic"
 )
 
+// checks are by folder. Compatible vendors are left out: they take fields that OpenAI refuses.
+var checks = map[string]func(traffic.Request) error{
+	"openai/chat":            func(r traffic.Request) error { return mock.CheckOpenAI(r.Body) },
+	"openai/responses":       func(r traffic.Request) error { return mock.CheckResponses(r.Body, mock.ForeignSignatures) },
+	"azure/responses":        func(r traffic.Request) error { return mock.CheckResponses(r.Body, mock.ForeignSignatures) },
+	"anthropic/messages":     func(r traffic.Request) error { return mock.CheckAnthropic(r.Body, mock.ForeignSignatures) },
+	"anthropic/count_tokens": func(r traffic.Request) error { return mock.CheckAnthropicCount(r.Body, mock.ForeignSignatures) },
+	"*/generate_content":     func(r traffic.Request) error { return mock.CheckGemini(r.Model(), r.Body, mock.ForeignSignatures) },
+	"bedrock/converse":       func(r traffic.Request) error { return mock.CheckBedrock(r.Model(), r.Body, mock.ForeignSignatures) },
+}
+
 // A rule that is stricter than the real provider would fail a sound gateway.
-// Compatible vendors are left out: they take fields that OpenAI refuses.
 func TestAcceptsWhatTheProvidersAccepted(t *testing.T) {
 	dir := os.DirFS(harness.NeedTraffic(t))
-	checks := map[string]func([]byte) error{
-		"openai/chat":            mock.CheckOpenAI,
-		"anthropic/messages":     func(body []byte) error { return mock.CheckAnthropic(body, mock.ForeignSignatures) },
-		"anthropic/count_tokens": func(body []byte) error { return mock.CheckAnthropicCount(body, mock.ForeignSignatures) },
-	}
 	for folder, check := range checks {
 		t.Run(folder, func(t *testing.T) {
 			exchanges, err := traffic.Load(dir, folder)
@@ -27,11 +33,11 @@ func TestAcceptsWhatTheProvidersAccepted(t *testing.T) {
 			}
 			accepted := 0
 			for _, x := range exchanges {
-				if x.Response.Status != http.StatusOK {
+				if x.Response.Status != http.StatusOK || strings.HasSuffix(x.Request.URL, ":batchGenerateContent") {
 					continue
 				}
 				accepted++
-				if err := check(x.Request.Body); err != nil {
+				if err := check(x.Request); err != nil {
 					t.Errorf("%s: %v", x.Name, err)
 				}
 			}

@@ -9,6 +9,8 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"net/url"
+	"regexp"
 	"strings"
 )
 
@@ -26,8 +28,23 @@ type Exchange struct {
 
 // A Request is what the client sent, without its credentials.
 type Request struct {
+	URL     string            `json:"url"`
 	Headers map[string]string `json:"headers"` // names are lower case
 	Body    json.RawMessage   `json:"body"`
+}
+
+var modelInPath = regexp.MustCompile(`/models/([^/:]+):|/model/([^/]+)/`)
+
+// Model returns the model that the URL names, or else the body.
+func (r Request) Model() string {
+	if match := modelInPath.FindStringSubmatch(r.URL); match != nil {
+		if model, err := url.PathUnescape(match[1] + match[2]); err == nil {
+			return model
+		}
+	}
+	var body struct{ Model string }
+	_ = json.Unmarshal(r.Body, &body) // a body that is not an object names none
+	return body.Model
 }
 
 // A Response is what the provider sent. Timing and the bounds of its writes are not kept.
@@ -35,6 +52,7 @@ type Response struct {
 	Status  int               `json:"status"`
 	Headers map[string]string `json:"headers"` // names are lower case
 	Body    string            `json:"body_text"`
+	Binary  []byte            `json:"body_base64"` // in a file, a body that is not text; Load moves it to Body
 }
 
 // Load returns the exchanges in the folders that match a pattern such as
@@ -64,5 +82,8 @@ func read(dir fs.FS, path string) (Exchange, error) {
 	defer file.Close()
 	exchange := Exchange{Name: strings.TrimSuffix(path, ".json")}
 	err = json.NewDecoder(io.LimitReader(file, maxFileBytes)).Decode(&exchange)
+	if response := &exchange.Response; response.Binary != nil {
+		response.Body, response.Binary = string(response.Binary), nil
+	}
 	return exchange, err
 }
