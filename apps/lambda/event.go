@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net"
 	"net/http"
+	"net/url"
 	"strings"
 
 	"github.com/aws/aws-lambda-go/events"
@@ -29,7 +30,7 @@ func serveEvent(ctx context.Context, h http.Handler, payload []byte) (any, error
 		if err := json.Unmarshal(payload, &event); err != nil {
 			return nil, fmt.Errorf("decode the event: %w", err)
 		}
-		event.RawPath = trimStage(event.RawPath, event.RequestContext.Stage)
+		event.RawPath = parsable(trimStage(event.RawPath, event.RequestContext.Stage))
 		return serveV2(ctx, h, event)
 	case kind.HTTPMethod != "":
 		var event events.APIGatewayProxyRequest
@@ -39,6 +40,7 @@ func serveEvent(ctx context.Context, h http.Handler, payload []byte) (any, error
 		if kind.Version != "" {
 			event.Path = trimStage(event.Path, event.RequestContext.Stage)
 		}
+		event.Path = parsable(event.Path)
 		return serveV1(ctx, h, event)
 	default:
 		return nil, errUnknownEvent
@@ -50,6 +52,14 @@ func serveEvent(ctx context.Context, h http.Handler, payload []byte) (any, error
 func trimStage(path, stage string) string {
 	if rest, ok := strings.CutPrefix(path, "/"+stage+"/"); ok {
 		return "/" + rest
+	}
+	return path
+}
+
+// parsable escapes a path that the adapter would fail on, such as /100%.
+func parsable(path string) string {
+	if _, err := url.ParseRequestURI(path); err != nil {
+		return (&url.URL{Path: path}).EscapedPath()
 	}
 	return path
 }

@@ -159,3 +159,12 @@ func TestSlowRequestLeavesTimeToFlush(t *testing.T) {
 		}
 	})
 }
+
+func TestPathWithAStrayPercentSign(t *testing.T) {
+	eachFormat(t, func(t *testing.T, format string) {
+		app := &fakeApp{HandlerFunc: func(w http.ResponseWriter, r *http.Request) { fmt.Fprint(w, r.URL.Path) }}
+		if got := invoke(t.Context(), t, &function{app: app}, newEvent(t, format, "", "/completions", "/100%")); got.Body != "/v1/chat/100%" {
+			t.Errorf("the path is %q", got.Body)
+		}
+	})
+}

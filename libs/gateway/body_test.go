@@ -292,3 +292,12 @@ func TestSenderLeaves(t *testing.T) {
 		r.wantRecord(`"status":400`, "cannot be read to its end")
 	})
 }
+
+func TestIndexIsChargedToTheBudget(t *testing.T) {
+	eachClient(t, "", func(t *testing.T, client wire) {
+		r := newRig(t, nil, "gateway.limits.max_in_flight_bytes=8000000", "gateway.limits.max_body_bytes=8000000")
+		zeros := strings.Repeat("0,", 500_000)
+		r.post(client.path, `{"x":"`+zeros+`0",`+chat("echo", "hi", false)[1:]).want(http.StatusOK)
+		r.post(client.path, `{"x":[`+zeros+`0],`+chat("echo", "hi", false)[1:]).wantError(client, http.StatusRequestEntityTooLarge, "max_in_flight_bytes")
+	})
+}

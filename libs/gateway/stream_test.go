@@ -329,3 +329,24 @@ func TestConnectionIsReused(t *testing.T) {
 		}
 	})
 }
+
+func TestFailuresThatSDKsWouldMiss(t *testing.T) {
+	const done = "data: [DONE]\n\n"
+	for name, ending := range map[string]string{
+		"an error field":     `error: {"code":500,"message":"boom"}` + "\n\n" + done,
+		"an aborted choice":  `data: {"choices":[{"delta":{},"finish_reason":"abort"}]}` + "\n\n" + done,
+		"an error object":    `data: {"object":"error","message":"boom"}` + "\n\n" + done,
+		"half of a function": `data: {"choices":[{"delta":{"tool_calls":[{"id":"c","function":{"name":"f","arguments":"{"}}]}}]}` + "\n\n" + done,
+	} {
+		eachClient(t, name, func(t *testing.T, client wire) {
+			newRig(t, play(openAI.opening+openAI.content, ending)).stream(client, "openai").wantStreamError(client)
+		})
+	}
+	eachClient(t, "an event with no name", func(t *testing.T, client wire) {
+		_, data, _ := strings.Cut(claude.overload, "\n")
+		newRig(t, play(claude.opening+claude.content, data)).stream(client, "anthropic").wantStreamError(client, "too busy")
+	})
+	eachClient(t, "nothing but an end", func(t *testing.T, client wire) {
+		newRig(t, play(openAI.opening, done)).stream(client, "openai-spare").want(http.StatusOK, "This is echo")
+	})
+}

@@ -28,6 +28,9 @@ func TestMain(m *testing.M) {
 		<-ctx.Done()
 		fmt.Println("draining")
 		_, _ = io.Copy(io.Discard, os.Stdin) // a drain that does not end
+	case "orphan":
+		SignalContext()
+		fmt.Println("nobody reads this")
 	case "gc":
 		PaceGC()
 		fmt.Println(gcSetting())
@@ -104,5 +107,19 @@ func TestPaceGC(t *testing.T) {
 		if got := strings.Join(strings.Fields(string(out)), " "); err != nil || got != tt.want {
 			t.Errorf("%s with %s: percentages %q, %v; want %q", tt.program, tt.env, got, err, tt.want)
 		}
+	}
+}
+
+func TestClosedOutputDoesNotEndTheProcess(t *testing.T) {
+	reader, writer, err := os.Pipe()
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer writer.Close()
+	reader.Close()
+	cmd := program(t, "orphan")
+	cmd.Stdout = writer
+	if err := cmd.Run(); err != nil {
+		t.Error(err)
 	}
 }

@@ -11,6 +11,7 @@ import (
 // second signal ends the process at once, with the status that a shell reports
 // for that signal. Call it once, from main.
 func SignalContext() context.Context {
+	signal.Ignore(syscall.SIGPIPE) // a log's reader that goes away must not end the requests in flight
 	signals := make(chan os.Signal, 2)
 	signal.Notify(signals, syscall.SIGINT, syscall.SIGTERM)
 	ctx, cancel := context.WithCancel(context.Background())

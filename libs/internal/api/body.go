@@ -27,11 +27,31 @@ type body struct {
 	memory  *buffer.Buffer
 	json    []byte
 	budget  *buffer.Budget
+	limit   int // of the budget
 	charged int
 	unread  bool // the client has more to send
 }
 
 func (b *body) Bytes() []byte { return b.json }
+
+func (b *body) Claim(bytes int) error {
+	if b.charged+bytes > b.limit {
+		return llm.Errorf(http.StatusRequestEntityTooLarge, "request_too_large",
+			"the request needs more memory than the limit of %d bytes (gateway.limits.max_in_flight_bytes)", b.limit)
+	}
+	if !b.budget.Take(bytes, b.limit) {
+		return busyError(b.limit)
+	}
+	b.charged += bytes
+	return nil
+}
+
+func busyError(limit int) *llm.Error {
+	busy := llm.Errorf(http.StatusServiceUnavailable, llm.CodeOverloaded,
+		"the gateway is busy: request bodies in flight are at the limit of %d bytes (gateway.limits.max_in_flight_bytes)", limit)
+	busy.RetryAfter = "1"
+	return busy
+}
 
 func (b *body) Release() {
 	if b.memory != nil {
@@ -63,8 +83,8 @@ func (x *exchange) readBody() *llm.Error {
 	}
 	defer source.Close()
 	b := &x.body
-	b.memory, b.budget = buffer.Get(int(min(declared, trusted))+1), &x.State.Bodies
-	if err := b.memory.Fill(chargingReader{source, b, limit, limits.MaxInFlightBytes}, limit); err != nil {
+	b.memory, b.budget, b.limit = buffer.Get(int(min(declared, trusted))+1), &x.State.Bodies, limits.MaxInFlightBytes
+	if err := b.memory.Fill(chargingReader{source, b, limit}, limit); err != nil {
 		return x.bodyError(err)
 	}
 	b.json = asUTF8(b.memory.B)
@@ -114,10 +134,7 @@ func (x *exchange) bodyError(err error) *llm.Error {
 		return llm.Errorf(http.StatusRequestEntityTooLarge, "request_too_large",
 			"the body is larger than the limit of %d bytes (gateway.limits.%s)", limit, setting)
 	case errors.Is(err, errBusy):
-		busy := llm.Errorf(http.StatusServiceUnavailable, llm.CodeOverloaded,
-			"the gateway is busy: request bodies in flight are at the limit of %d bytes (gateway.limits.max_in_flight_bytes)", limits.MaxInFlightBytes)
-		busy.RetryAfter = "1"
-		return busy
+		return busyError(limits.MaxInFlightBytes)
 	case errors.Is(err, os.ErrDeadlineExceeded):
 		return llm.Errorf(http.StatusRequestTimeout, "request_timeout",
 			"the body stalled for %v (gateway.clients.read_timeout_ms), or came at under %d bytes a second", x.settings.Clients.ReadTimeout, minRate)
@@ -158,9 +175,9 @@ func (*wireReader) Close() error { return nil }
 
 // A chargingReader claims bytes as they come, not as they are promised.
 type chargingReader struct {
-	source           io.Reader
-	body             *body
-	limit, allBodies int
+	source io.Reader
+	body   *body
+	limit  int
 }
 
 func (r chargingReader) Read(p []byte) (int, error) {
@@ -168,7 +185,7 @@ func (r chargingReader) Read(p []byte) (int, error) {
 	switch {
 	case r.body.charged+n > r.limit:
 		return 0, buffer.ErrTooLarge
-	case !r.body.budget.Take(n, r.allBodies):
+	case !r.body.budget.Take(n, r.body.limit):
 		return 0, errBusy
 	}
 	r.body.charged += n

@@ -28,6 +28,8 @@ type Client interface {
 	EncodeError(w *rawjson.Writer, err *llm.Error)
 	// EncodeStreamError writes the event that ends a stream that failed.
 	EncodeStreamError(w *rawjson.Writer, err *llm.Error)
+	// Raises reports whether clients take a provider's message for an error.
+	Raises(message sse.Message) bool
 	// KeepAlive returns an event that clients ignore, wherever it comes.
 	KeepAlive() string
 

@@ -87,7 +87,7 @@ func (a *attempt) call(ctx context.Context) error {
 		return err
 	}
 	defer response.Body.Close()
-	a.entry.Status, a.entry.ID = response.StatusCode, requestID(response.Header)
+	a.entry.Status, a.entry.ID = response.StatusCode, a.requestID(response.Header)
 
 	switch {
 	case response.StatusCode/100 != 2:
@@ -186,9 +186,12 @@ func (a *attempt) captured(body io.Reader) io.Reader {
 	return body
 }
 
-func requestID(header http.Header) string {
+func (a *attempt) requestID(header http.Header) string {
 	const maxLen = 128
 	id := cmp.Or(header.Get("X-Request-Id"), header.Get("Request-Id"))
+	if id != "" {
+		id = a.target.Provider.Scrub(id)
+	}
 	return id[:min(len(id), maxLen)]
 }
 

@@ -35,6 +35,8 @@ type Request struct {
 // A Body is a request's JSON, in memory that is borrowed.
 type Body interface {
 	Bytes() []byte
+	// Claim charges more memory to the body, or returns an [*llm.Error].
+	Claim(bytes int) error
 	// Release gives the memory back. It is called as soon as no attempt can
 	// need it, which for a stream is long before the end, and may be called again.
 	Release()
@@ -98,14 +100,17 @@ type job struct {
 
 func (j *job) scan() *llm.Error {
 	var err error
-	j.body, err = j.doc.Parse(j.Body.Bytes(), rawjson.Rules{MaxDepth: j.limits.MaxJSONDepth, Strict: true})
+	j.body, err = j.doc.Parse(j.Body.Bytes(), rawjson.Rules{MaxDepth: j.limits.MaxJSONDepth, Strict: true, Memory: j.Body})
 	if syntax, ok := errors.AsType[*rawjson.SyntaxError](err); ok {
 		if syntax.TooDeep {
 			return llm.Errorf(http.StatusBadRequest, "json_too_deep", "the body has %v; the limit is gateway.limits.max_json_depth", err)
 		}
 		return llm.Errorf(http.StatusBadRequest, "invalid_json", "the body is not valid JSON: %v", err)
 	}
-	if j.head, err = j.Client.Inspect(j.body); err != nil {
+	if err == nil {
+		j.head, err = j.Client.Inspect(j.body)
+	}
+	if err != nil {
 		return llm.AsError(err)
 	}
 	j.head.Stream = j.head.Stream && !j.Count

@@ -175,7 +175,7 @@ func (r *relay) fail(err error, message sse.Message, rest *sse.Reader) error {
 		return errUnfinished
 	}
 	err = r.decodeFailure(err, message.Data)
-	if rejection, ok := errors.AsType[*rejectionError](err); ok && r.committed && r.same {
+	if rejection, ok := errors.AsType[*rejectionError](err); ok && r.committed && r.same && r.Client.Raises(message) {
 		rejection.relayed = true
 		r.forwardScrubbed(message)
 		r.drain(rest)

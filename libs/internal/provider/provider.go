@@ -115,6 +115,9 @@ func (p *Provider) Scrub(text string) string {
 		text = strings.ReplaceAll(text, p.key, mask)
 		text = strings.ReplaceAll(text, strings.ReplaceAll(p.key, "/", `\/`), mask) // as some write it in JSON
 	}
+	if !strings.Contains(text, "****") {
+		return text
+	}
 	return maskedKey.ReplaceAllStringFunc(text, func(match string) string {
 		if start, _, _ := strings.Cut(match, "*"); strings.HasPrefix(p.key, start) {
 			return mask

@@ -9,6 +9,7 @@ import (
 	"bytes"
 	"fmt"
 	"math"
+	"slices"
 	"sync"
 	"unicode/utf8"
 )
@@ -22,6 +23,8 @@ type Rules struct {
 	// Strict refuses duplicate keys and invalid UTF-8, which two parsers may
 	// read differently. Lone surrogate escapes pass: real clients send them.
 	Strict bool
+	// Memory, unless nil, is asked before the index grows past its first megabyte.
+	Memory interface{ Claim(bytes int) error }
 }
 
 // Lenient suits documents that are only observed, such as a provider's reply.
@@ -32,6 +35,7 @@ var Lenient = Rules{MaxDepth: 1000}
 type Doc struct {
 	src        []byte
 	nodes      []node // in document order; an object's key precedes its value
+	room       int    // how many there may be before the index has to grow
 	rules      Rules
 	surrogates bool
 	err        error
@@ -44,6 +48,11 @@ type node struct {
 	escaped    bool // a string that may hold a backslash
 }
 
+const (
+	nodeSize   = 16
+	smallIndex = 1 << 16 // nodes
+)
+
 var docs = sync.Pool{New: func() any { return new(Doc) }}
 
 // NewDoc returns an empty Doc, for any number of calls to [Doc.Parse].
@@ -51,9 +60,8 @@ func NewDoc() *Doc { return docs.Get().(*Doc) }
 
 // Release recycles d. Its Values become invalid; bytes read from them do not.
 func (d *Doc) Release() {
-	const keep = 1 << 16
-	if cap(d.nodes) <= keep {
-		d.src, d.err = nil, nil
+	if cap(d.nodes) <= smallIndex {
+		d.src, d.err, d.rules = nil, nil, Rules{}
 		docs.Put(d)
 	}
 }
@@ -72,9 +80,9 @@ func Valid(src []byte) bool {
 }
 
 // Parse indexes src and returns its top value. Earlier Values of d become
-// invalid. The error is a [*SyntaxError].
+// invalid. The error is a [*SyntaxError], or that of the rules' Memory.
 func (d *Doc) Parse(src []byte, rules Rules) (Value, error) {
-	*d = Doc{src: src, nodes: d.nodes[:0], rules: rules}
+	*d = Doc{src: src, nodes: d.nodes[:0], room: smallIndex, rules: rules}
 	if uint64(len(src)) > math.MaxUint32 {
 		return Value{}, &SyntaxError{Problem: "the document is larger than 4 GiB", Line: 1, Column: 1}
 	}
@@ -103,8 +111,8 @@ func (d *Doc) value(i, depth int) int {
 	if i >= len(d.src) {
 		return d.unexpected(i, "a value")
 	}
-	if len(d.nodes) >= MaxValues {
-		return d.fail(i, fmt.Sprintf("more than %d keys and values", MaxValues))
+	if len(d.nodes) >= d.room && !d.grow(i) {
+		return failed
 	}
 	switch d.src[i] {
 	case '"':
@@ -122,6 +130,21 @@ func (d *Doc) value(i, depth int) int {
 	default:
 		return d.number(i)
 	}
+}
+
+// grow doubles the room in the index, for the value at i.
+func (d *Doc) grow(i int) bool {
+	if d.room >= MaxValues {
+		d.fail(i, fmt.Sprintf("more than %d keys and values", MaxValues))
+		return false
+	}
+	if d.room *= 2; d.rules.Memory != nil {
+		d.err = d.rules.Memory.Claim(d.room * nodeSize) // the old index too, until it is collected
+	}
+	if d.err == nil {
+		d.nodes = slices.Grow(d.nodes, d.room+2-len(d.nodes))
+	}
+	return d.err == nil
 }
 
 func (d *Doc) add(kind Kind, start, end int, escaped bool) {

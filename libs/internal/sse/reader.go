@@ -34,6 +34,7 @@ type Reader struct {
 
 	event, data span // relative to message
 	dataLines   int
+	failed      bool   // a line was named error
 	joined      []byte // the data of a message with several data lines
 }
 
@@ -60,10 +61,15 @@ func (r *Reader) Release() {
 // returns nil and consumes nothing. Call it before [Reader.Next].
 func (r *Reader) JSON() ([]byte, error) {
 	for seen := 0; ; r.fill() {
+		if seen == 0 && bytes.HasPrefix(r.buf.B, byteOrderMark) {
+			seen = len(byteOrderMark)
+		} else if seen == 0 && r.err == nil && bytes.HasPrefix(byteOrderMark, r.buf.B) {
+			continue
+		}
 		rest := bytes.TrimLeft(r.buf.B[seen:], " \t\r\n")
 		seen = len(r.buf.B)
 		switch {
-		case len(rest) > 0 && rest[0] == '{':
+		case len(rest) > 0 && (rest[0] == '{' || rest[0] == '['):
 			for r.err == nil {
 				r.fill()
 			}
@@ -137,6 +143,9 @@ func (r *Reader) field(end int) {
 	switch string(name) {
 	case "event":
 		r.event = at
+	case "error": // not standard, but it is how llama.cpp reported a failure
+		r.failed = true
+		fallthrough
 	case "data":
 		switch r.dataLines++; r.dataLines {
 		case 1:
@@ -165,8 +174,11 @@ func (r *Reader) take(end int, unterminated bool) (Message, error) {
 	if r.dataLines > 1 {
 		m.Data = r.joined
 	}
+	if r.failed {
+		m.Event = []byte("error")
+	}
 	r.message, r.line, r.scanned = end, end, end
-	r.event, r.data, r.dataLines = span{}, span{}, 0
+	r.event, r.data, r.dataLines, r.failed = span{}, span{}, 0, false
 	return m, nil
 }
 

@@ -145,6 +145,7 @@ var lines = regexp.MustCompile(`([^\r\n]*)(?:\r\n|\r|\n|$)`)
 func reference(text string, limit int) (messages []message, err error) {
 	var m message
 	var data []string
+	failed := false
 	all := lines.FindAllStringSubmatch(text, -1)
 	for i, line := range all {
 		m.Raw += line[0]
@@ -152,15 +153,18 @@ func reference(text string, limit int) (messages []message, err error) {
 		switch value = strings.TrimPrefix(value, " "); name {
 		case "event":
 			m.Event = value
-		case "data":
-			data = append(data, value)
+		case "data", "error":
+			data, failed = append(data, value), failed || name == "error"
 		}
 		if len(m.Raw) > limit {
 			return messages, buffer.ErrTooLarge
 		}
 		if m.Raw != "" && (line[1] == "" || i == len(all)-1) {
 			m.Data, m.Unterminated = strings.Join(data, "\n"), line[1] != ""
-			messages, m, data = append(messages, m), message{}, nil
+			if failed {
+				m.Event = "error"
+			}
+			messages, m, data, failed = append(messages, m), message{}, nil, false
 		}
 	}
 	return messages, io.EOF

@@ -3,6 +3,7 @@ package upstream
 import (
 	"cmp"
 	"context"
+	"errors"
 	"net"
 	"net/http"
 	"slices"
@@ -32,22 +33,33 @@ func newPlainHost(t *transport, request *http.Request) *plainHost {
 	return &plainHost{transport: t, address: net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), "80"))}
 }
 
-// get returns the connection that was used last, if it still works, or a new one.
-func (h *plainHost) get(ctx context.Context) (*plainConn, error) {
+// roundTrip uses the connection that was used last, if it still works, or a new one.
+func (h *plainHost) roundTrip(request *http.Request, loan *Loan) (*http.Response, error) {
+	ctx := request.Context()
 	if ctx.Err() != nil {
 		return nil, context.Cause(ctx)
 	}
-	for c := h.pop(); c != nil; c = h.pop() {
-		if time.Until(c.expires) > 0 && c.probe.quiet() {
-			return c, nil
+	if c := h.reuse(); c != nil {
+		response, err := c.roundTrip(request, loan)
+		if !errors.Is(err, errUnread) {
+			return response, err
 		}
-		c.Close()
 	}
 	conn, err := h.transport.dial(ctx, "tcp", h.address)
 	if err != nil {
 		return nil, err
 	}
-	return newPlainConn(conn, h, time.Now().Add(h.transport.pool.settings.MaxLifetime)), nil
+	return newPlainConn(conn, h, time.Now().Add(h.transport.pool.settings.MaxLifetime)).roundTrip(request, loan)
+}
+
+func (h *plainHost) reuse() *plainConn {
+	for c := h.pop(); c != nil; c = h.pop() {
+		if time.Until(c.expires) > 0 && c.probe.quiet() {
+			return c
+		}
+		c.Close()
+	}
+	return nil
 }
 
 func (h *plainHost) pop() *plainConn {

@@ -11,6 +11,7 @@ import (
 	"net/http"
 	"strconv"
 	"strings"
+	"syscall"
 	"time"
 )
 
@@ -40,6 +41,10 @@ func newPlainConn(conn net.Conn, host *plainHost, expires time.Time) *plainConn 
 	return c
 }
 
+// errUnread marks a request that is safe to send again, as when a server closes
+// an idle connection just as it is reused.
+var errUnread = errors.New("the server closed the connection without reading the request")
+
 // roundTrip sends a request. The connection then belongs to the response's body.
 func (c *plainConn) roundTrip(request *http.Request, loan *Loan) (*http.Response, error) {
 	body := &plainBody{conn: c, ctx: request.Context()}
@@ -52,6 +57,12 @@ func (c *plainConn) roundTrip(request *http.Request, loan *Loan) (*http.Response
 	writeErr := c.write(loan)
 	if errors.Is(writeErr, errLoanEnded) {
 		return nil, body.end(writeErr)
+	}
+	c.limit.N = maxHeaderBytes
+	if _, err := c.reader.Peek(1); writeErr != nil && err != nil || errors.Is(err, syscall.ECONNRESET) {
+		return nil, body.end(fmt.Errorf("%w: %w", errUnread, cmp.Or(writeErr, err)))
+	} else if err != nil {
+		return nil, body.end(err)
 	}
 	response, err := c.readHead(request)
 	if err != nil {
@@ -104,10 +115,6 @@ func (c *plainConn) write(loan *Loan) error {
 
 func (c *plainConn) readHead(request *http.Request) (*http.Response, error) {
 	const unlimited = 1<<63 - 1
-	c.limit.N = maxHeaderBytes
-	if _, err := c.reader.Peek(1); err != nil {
-		return nil, err
-	}
 	for {
 		response, err := http.ReadResponse(c.reader, request)
 		switch {

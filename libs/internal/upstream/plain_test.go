@@ -221,3 +221,32 @@ func TestHTTP2FindsADeadConnection(t *testing.T) {
 		}
 	})
 }
+
+func TestServerClosesAsTheConnectionIsReused(t *testing.T) {
+	url, transport, conns := serveRaw(t, func(conn net.Conn, r *bufio.Reader) {
+		if readRequest(r) {
+			_, _ = io.WriteString(conn, okReply)
+			_, _ = conn.Read(make([]byte, 1)) // closing with the rest unread resets the connection
+		}
+	})
+	for range 2 {
+		if got, err := post(t.Context(), transport, url, []byte("{}")); got != "200 ok" {
+			t.Errorf("got %q, %v", got, err)
+		}
+	}
+	if got := conns.Load(); got != 2 {
+		t.Errorf("%d connections, want 2", got)
+	}
+}
+
+func TestRefusalByAServerThatStopsReading(t *testing.T) {
+	url, transport, _ := serveRaw(t, func(conn net.Conn, r *bufio.Reader) {
+		if _, err := http.ReadRequest(r); err == nil {
+			_, _ = io.WriteString(conn, "HTTP/1.1 413 Too Large\r\nContent-Length: 2\r\n\r\nno")
+			<-t.Context().Done()
+		}
+	})
+	if got, err := post(t.Context(), transport, url, make([]byte, 32<<20)); got != "413 no" {
+		t.Errorf("got %q, %v", got, err)
+	}
+}

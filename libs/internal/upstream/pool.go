@@ -56,7 +56,12 @@ func (p *Pool) Close() {
 	}
 }
 
-const maxHeaderBytes = 256 << 10
+const (
+	maxHeaderBytes = 256 << 10
+	// maxPlainBody fits in the kernel's buffers. A [plainConn] reads only once it
+	// has written, so with more it could miss the refusal of a server that stops reading.
+	maxPlainBody = 256 << 10
+)
 
 // A transport sends a lent body over a [plainConn] if it can, and anything else
 // through an [http.Transport].
@@ -109,13 +114,9 @@ func (t *transport) plainHost(request *http.Request) *plainHost {
 }
 
 func (t *transport) RoundTrip(request *http.Request) (*http.Response, error) {
-	if body, lent := request.Body.(*loanReader); lent && request.URL.Scheme == "http" {
+	if body, lent := request.Body.(*loanReader); lent && request.URL.Scheme == "http" && request.ContentLength <= maxPlainBody {
 		if host := t.plainHost(request); host != nil {
-			conn, err := host.get(request.Context())
-			if err != nil {
-				return nil, err
-			}
-			return conn.roundTrip(request, body.loan)
+			return host.roundTrip(request, body.loan)
 		}
 	}
 	g := t.current.Load()

@@ -3,12 +3,14 @@
 package openai
 
 import (
+	"bytes"
 	"cmp"
 	"net/http"
 
 	"github.com/sluicegw/sluice/libs/internal/dialect"
 	"github.com/sluicegw/sluice/libs/internal/llm"
 	"github.com/sluicegw/sluice/libs/internal/rawjson"
+	"github.com/sluicegw/sluice/libs/internal/sse"
 )
 
 // Dialect is both sides of the API.
@@ -39,6 +41,12 @@ func (Dialect) EncodeError(w *rawjson.Writer, err *llm.Error) {
 func (d Dialect) EncodeStreamError(w *rawjson.Writer, err *llm.Error) {
 	d.EncodeError(w.Append("data: "), err)
 	w.Append("\n\n")
+}
+
+// Raises implements [dialect.Client].
+func (Dialect) Raises(message sse.Message) bool {
+	chunk, _ := rawjson.Parse(message.Data, rawjson.Lenient)
+	return isFailure(chunk.Get("error")) && bytes.Contains(message.Raw, []byte("data:"))
 }
 
 func errorType(status int) string {

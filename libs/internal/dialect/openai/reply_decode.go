@@ -307,6 +307,11 @@ func (Dialect) DecodeReply(body rawjson.Value, target dialect.Target) (*llm.Repl
 	if out.dropped != "" {
 		reply.Warnings.Add(out.dropped)
 	}
+	for choice := range envelope.choices.Items() {
+		if choice != envelope.choices.First() || !choice.Get("logprobs").Empty() {
+			reply.Warnings.Add("the reply's logprobs, and its choices after the first, were dropped")
+		}
+	}
 	end.note(&first)
 	end.summarize(&reply.Summary)
 	return reply, nil

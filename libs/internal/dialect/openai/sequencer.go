@@ -180,6 +180,11 @@ func (s *sequencer) end(frame *dialect.Frame) {
 	frame.Events = append(frame.Events, event)
 }
 
+// midCall reports whether the arguments of any call are incomplete.
+func (s *sequencer) midCall() bool {
+	return slices.ContainsFunc(s.calls, func(call *block) bool { return call.arguments.depth != 0 })
+}
+
 func (s *sequencer) finish(frame *dialect.Frame) {
 	for len(s.queue) > 0 {
 		s.end(frame)

@@ -2,6 +2,7 @@ package openai
 
 import (
 	"bytes"
+	"errors"
 
 	"github.com/sluicegw/sluice/libs/internal/dialect"
 	"github.com/sluicegw/sluice/libs/internal/llm"
@@ -15,6 +16,7 @@ type streamDecoder struct {
 	blocks  sequencer
 	// One bit for each choice that has begun, and that has finished.
 	begun, finished uint64
+	answered        bool // there has been content
 
 	// usual is the last chunk that held nothing but text, or nothing but the
 	// reasoning in usualField. Most chunks differ from it only there.
@@ -35,6 +37,9 @@ func (d *streamDecoder) Decode(frame *dialect.Frame, message sse.Message, doc *r
 	case len(data) == 0 || string(message.Event) == "ping":
 		return nil
 	case string(data) == "[DONE]":
+		if d.finished == 0 && (!d.answered || d.blocks.midCall()) {
+			return errors.New("it ended with no finish reason, before any answer was whole")
+		}
 		d.complete(frame)
 		return nil
 	}
@@ -101,6 +106,7 @@ func (d *streamDecoder) choice(frame *dialect.Frame, c *choice, out *output) err
 	}
 	frame.Content = frame.Content || len(out.text) > 0 || len(out.reasoning) > 0 ||
 		out.details.IsSet() || out.calls.IsSet() || out.legacy.IsSet() || out.dropped != ""
+	d.answered = d.answered || frame.Content
 	if c.index != 0 {
 		return nil // only a client of this dialect can ask for more than one
 	}

@@ -28,7 +28,7 @@ func TestUsualChunksDecodeAsAnyOther(t *testing.T) {
 			alike, numbered = append(alike, "{"+chunk), append(numbered, fmt.Sprintf(`{"n":%d,`, i)+chunk)
 		}
 		decode := func(chunks []string) string {
-			reply, err := decodeStream(t, append(chunks, "[DONE]")...)
+			reply, err := decodeStream(t, append(chunks, `{"choices":[{"finish_reason":"stop"}]}`, "[DONE]")...)
 			if err != nil {
 				t.Fatal(err)
 			}
