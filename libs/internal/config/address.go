@@ -93,6 +93,59 @@ func originOf(u *url.URL) string {
 	return u.Scheme + "://" + strings.TrimSuffix(strings.ToLower(u.Host), implied)
 }
 
+// zone is a cloud's region or location, which becomes part of a host's name.
+type zone string
+
+var zoneName = regexp.MustCompile(`^[a-z][a-z0-9]*(-[a-z0-9]+)*$`)
+
+func (z *zone) parse(s string) error {
+	if s = strings.ToLower(s); !zoneName.MatchString(s) {
+		return errors.New("expected only letters, digits and hyphens, as in us-east-1 or europe-west4")
+	}
+	*z = zone(s)
+	return nil
+}
+
+// reference is a part of a provider's address, or "env::NAME" in its place.
+// It is checked by [builder.resolve].
+type reference struct {
+	literal string
+	env     variable
+}
+
+func (r *reference) parse(s string) error {
+	*r = reference{}
+	switch kind, name := cutKind(s); kind {
+	case fromEnv:
+		return r.env.parse(name)
+	case fromRequest:
+		return errors.New(`cannot be dynamic, since clients never choose an upstream; give the value, or "env::VARIABLE"`)
+	default:
+		r.literal = s
+		return nil
+	}
+}
+
+// resolve stores what a reference stands for, and reports whether it could.
+func (b *builder) resolve(dst scalar, s setting[reference]) bool {
+	env := s.value.env
+	value := s.value.literal
+	if env != "" {
+		value = b.env.get(string(env))
+	}
+	switch err := dst.parse(value); {
+	case err == nil:
+		return true
+	case env == "":
+		b.fail(s.at, "%v", err)
+	case value == "":
+		b.fail(s.at, "%s is not set", env)
+	default:
+		b.fail(s.at, "in %s: %v", env, err)
+	}
+	return false
+}
+
 // baseURL is the address of a provider.
 type baseURL struct {
 	*url.URL

@@ -1,8 +1,12 @@
 package config
 
 import (
+	"crypto/x509"
+	"encoding/pem"
 	"log/slog"
+	"path/filepath"
 	"strconv"
+	"strings"
 	"time"
 )
 
@@ -22,16 +26,18 @@ var defaultTimeouts = Timeouts{
 // resolves references and checks what no single value can show.
 type builder struct {
 	*report
-	env     environ
-	dir     string // of the config file, which relative paths start from
-	vendors []Vendor
+	env      environ
+	dir      string // of the config file, which relative paths start from
+	vendors  []Vendor
+	defaults map[string]defaultsSchema // by the Name of a Vendor
 }
 
 func (b *builder) config(file *fileSchema) *Config {
-	timeouts := file.Gateway.Timeouts.over(defaultTimeouts)
+	b.defaults = b.typeDefaults(file.Types)
+	inherited := inheritedSchema{Timeouts: file.Gateway.Timeouts, Strict: file.Gateway.Strict}
 	cfg := &Config{
 		Gateway: b.gateway(&file.Gateway),
-		Models:  b.models(file, timeouts),
+		Models:  b.models(file, &inherited),
 		APIKeys: b.apiKeys(file.APIKeys),
 	}
 
@@ -47,7 +53,7 @@ func (b *builder) config(file *fileSchema) *Config {
 	}
 
 	if allow := file.Gateway.AllowShorthand; allow.or(boolean(!cfg.Gateway.Auth)) {
-		cfg.Shorthand, cfg.Prefixes = b.shorthand(timeouts)
+		cfg.Shorthand, cfg.Prefixes = b.shorthand(&inherited)
 		if !allow.given() && len(file.Models) > 0 {
 			cfg.Prefixes = nil // a slip in a model's name should be a 404, not a bill
 		}
@@ -68,7 +74,14 @@ func (b *builder) gateway(g *gatewaySchema) Gateway {
 		AllowedHosts:   toStrings(g.AllowedHosts),
 		AllowedOrigins: toStrings(g.AllowedOrigins),
 		KeepAlive:      duration(g.KeepAlive, 15*time.Second),
+		Secrets:        b.secrets(),
 		Limits:         b.limits(g),
+		Fetch: Fetch{
+			Enabled:  bool(g.Fetch.Enabled.or(true)),
+			MaxBytes: int(g.Fetch.MaxBytes.or(20 << 20)),
+			MaxFiles: int(g.Fetch.MaxFiles.or(20)),
+			Timeout:  duration(g.Fetch.Timeout, 15*time.Second),
+		},
 		Clients: Clients{
 			ReadTimeout:  duration(g.Clients.ReadTimeout, 10*time.Second),
 			WriteTimeout: duration(g.Clients.WriteTimeout, time.Minute),
@@ -80,6 +93,7 @@ func (b *builder) gateway(g *gatewaySchema) Gateway {
 			MaxLifetime:    duration(g.Upstream.MaxLifetime, 10*time.Minute),
 			PingInterval:   duration(g.Upstream.PingInterval, 30*time.Second),
 			PingTimeout:    duration(g.Upstream.PingTimeout, 15*time.Second),
+			ExtraCAs:       b.certificates(g.Upstream.CAFile),
 		},
 		Shutdown: Shutdown{
 			Delay: duration(g.Shutdown.Delay, 0),
@@ -124,6 +138,55 @@ func (b *builder) limits(g *gatewaySchema) Limits {
 			limits.MaxBodyBytes, limits.MaxInFlightBytes)
 	}
 	return limits
+}
+
+func (b *builder) secrets() []Secret {
+	const name, shortest = "SLUICE_SECRET", 16
+	list := b.env.get(name)
+	if list == "" {
+		return nil
+	}
+	var secrets []Secret
+	for secret := range strings.SplitSeq(list, ",") {
+		secret = strings.TrimSpace(secret)
+		secrets = append(secrets, Secret(secret))
+		if len(secret) < shortest {
+			b.fail(place{layer: layerEnv, source: name}, "secret %d is shorter than %d characters; make one with: openssl rand -hex 32",
+				len(secrets), shortest)
+		}
+	}
+	return secrets
+}
+
+// certificates returns those in a PEM file, without any key that it holds too.
+func (b *builder) certificates(file setting[text]) []byte {
+	if !file.given() {
+		return nil
+	}
+	path := b.path(string(file.value))
+	content, err := readText(path, maxFileBytes)
+	if err != nil {
+		b.fail(file.at, "the file %s %v", path, err)
+		return nil
+	}
+	var certs []byte
+	for block, rest := pem.Decode([]byte(content)); block != nil; block, rest = pem.Decode(rest) {
+		if _, err := x509.ParseCertificate(block.Bytes); err == nil && block.Type == "CERTIFICATE" {
+			certs = append(certs, pem.EncodeToMemory(block)...)
+		}
+	}
+	if certs == nil {
+		b.fail(file.at, "the file %s holds no certificate; expected PEM, which starts with -----BEGIN CERTIFICATE-----", path)
+	}
+	return certs
+}
+
+// path returns the path of a file that the config names.
+func (b *builder) path(name string) string {
+	if filepath.IsAbs(name) {
+		return name
+	}
+	return filepath.Join(b.dir, name)
 }
 
 func (b *builder) apiKeys(entries []apiKeySchema) []APIKey {

@@ -158,7 +158,7 @@ func TestCredentials(t *testing.T) {
 
 		"api_key = ''":                                   missing("api_key is empty"),
 		"api_key_location = 'env::UNSET'":                missing("the environment variable UNSET is not set"),
-		"api_key_location = 'env::gsk_pastedKey'":        missing("the environment variable that api_key_location names is not set"),
+		"api_key_location = 'env::gsk_pastedKey'":        missing("the environment variable that the config names is not set"),
 		"api_key_location = 'env::BLANK'":                missing("the environment variable BLANK is empty"),
 		"api_key_location = 'env::ODD'":                  missing("the environment variable ODD has a character that an HTTP header cannot carry"),
 		"api_key_location = 'path::absent'":              missing("the file etc/absent does not exist"),
@@ -193,5 +193,5 @@ providers:
 
 func TestSecretsDoNotPrint(t *testing.T) {
 	cred := Credential{Key: "sk-1"}
-	equal(t, "printed", fmt.Sprintf("%v %#v", cred, cred.Key), "{[redacted] } [redacted]")
+	equal(t, "printed", fmt.Sprintf("%v %#v", cred, cred.Key), "{[redacted]  false  false} [redacted]")
 }

@@ -243,8 +243,10 @@ type APIKey struct {
 
 // Vendor is what the loader must know about a type of provider.
 type Vendor struct {
-	Name    string   // the value of a provider's type key
-	Aliases []string // other spellings of it
+	Name string // the value of a provider's type key
+	// Aliases are other spellings of it. Vendors that share one must have the
+	// same Family, BaseURL and KeyEnvs; their Prefixes tell them apart.
+	Aliases []string
 	Family  Family
 	// BaseURL is the default, if there is one. It may hold {region}, and
 	// {location-}, which is Vertex's location and a hyphen unless that is global.

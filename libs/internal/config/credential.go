@@ -1,149 +1,148 @@
 package config
 
 import (
-	"errors"
 	"fmt"
-	"path/filepath"
-	"regexp"
-	"strings"
+	"slices"
 )
 
-const maxKeyFileBytes = 64 << 10
-
-// parse accepts an empty secret, since what that means depends on its use.
-func (s *Secret) parse(text string) error {
-	if strings.ContainsFunc(text, func(r rune) bool { return r < ' ' || r > '~' }) {
-		return errors.New("has a line break or another character that an HTTP header cannot carry; copy the key again")
+// credentials gives p what its config names, or else its type's defaults, or
+// else what is standard for its vendor. It returns the place that decided.
+func (b *builder) credentials(p *Provider, s *providerSchema, v Vendor) (at place) {
+	key, account := b.keyLocation(s, v), s.AccountLocation
+	if key.given() && account.given() && v.Family == FamilyVertex {
+		b.fail(key.at, "cannot be used together with credential_location; keep one of the two")
 	}
-	*s = Secret(text)
-	return nil
-}
-
-// keyLocation says where a provider's key is. The first field that is set applies.
-type keyLocation struct {
-	Env         variable `key:"env"`
-	path        text
-	pathFromEnv variable
-	none        bool
-}
-
-func (l *keyLocation) parse(s string) error {
-	kind, name, ok := strings.Cut(s, "::")
-	name = strings.TrimSpace(name)
-	*l = keyLocation{}
-	switch kind := fold(kind); {
-	case kind == "none" && !ok:
-		l.none = true
-		return nil
-	case kind == "env":
-		return l.Env.parse(name)
-	case kind == "path" && name != "":
-		return l.path.parse(name)
-	case kind == "path_from_env":
-		return l.pathFromEnv.parse(name)
-	default:
-		return errors.New(`expected "env::VARIABLE", "path::FILE", "path_from_env::VARIABLE" or "none"; the key itself goes in api_key`)
+	if v.isAWS() {
+		if at, ok := b.accessKeys(p, s, key); ok {
+			return at
+		}
 	}
-}
-
-// variable is the name of an environment variable.
-type variable string
-
-var variableName = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_]*$`)
-
-func (v *variable) parse(s string) error {
-	if !variableName.MatchString(s) {
-		return errors.New("expected the name of an environment variable, such as OPENAI_API_KEY, with no $")
+	if !key.given() && !account.given() {
+		key, account = b.defaults[v.Name].KeyLocation, b.defaults[v.Name].AccountLocation
 	}
-	*v = variable(s)
-	return nil
-}
 
-// String names v only if it looks like a variable. One in mixed case may well
-// be a key that was pasted in its place.
-func (v variable) String() string {
-	if name := string(v); name == strings.ToUpper(name) {
-		return "the environment variable " + name
-	}
-	return "the environment variable that api_key_location names"
-}
-
-// credential reads the key of a provider, and warns if it cannot.
-func (b *builder) credential(p *providerSchema, vendor Vendor) Credential {
-	var (
-		cred Credential
-		at   place
-	)
-	switch key, location := p.Key, p.KeyLocation; {
-	case key.given() && key.at.layer == location.at.layer:
-		b.fail(key.at, "cannot be used together with api_key_location; keep one of the two")
-	case key.at.layer > location.at.layer:
-		cred, at = newCredential("api_key", key.value.Reveal()), key.at
-	case location.given() && location.value == keyLocation{}:
-		b.missing(location.at, "env", "name the variable that holds the key")
-	case location.given():
-		cred, at = b.readKey(location.value), location.at
-	case len(vendor.KeyEnvs) > 0 && (!p.BaseURL.given() || isVendorHost(p.BaseURL.value, vendor)):
-		cred, at = b.keyFromEnv(variable(vendor.KeyEnvs[0])), p.at
-	}
-	if cred.Missing != "" {
-		b.warn(at, "%s, so this provider cannot be used", cred.Missing)
-	}
-	return cred
-}
-
-// isVendorHost reports whether the vendor's standard key may be sent to u.
-func isVendorHost(u baseURL, vendor Vendor) bool {
-	var standard baseURL
-	return standard.parse(vendor.BaseURL) == nil && originOf(u.URL) == originOf(standard.URL)
-}
-
-func (b *builder) readKey(l keyLocation) Credential {
 	switch {
-	case l.Env != "":
-		return b.keyFromEnv(l.Env)
-	case l.path != "":
-		path := string(l.path)
-		if !filepath.IsAbs(path) {
-			path = filepath.Join(b.dir, path)
-		}
-		return keyFromFile("the file "+path, path)
-	case l.pathFromEnv != "":
-		path := b.env.get(string(l.pathFromEnv))
-		if path == "" {
-			return Credential{Missing: fmt.Sprintf("%s is not set", l.pathFromEnv)}
-		}
-		// The path stays out of messages: the variable may hold the key by mistake.
-		return keyFromFile(fmt.Sprintf("the file named by %s", l.pathFromEnv), path)
+	case account.given():
+		p.Credential, p.GCP.Account = b.follow(account, v, b.readAccount)
+		return account.at
+	case key.given():
+		cred, secret := b.follow(key, v, b.readKey)
+		p.Credential, p.Credential.Key = cred, secret
+		return key.at
+	case p.Official || v.Family == FamilyKey && v.BaseURL == "":
+		b.standardCredentials(p, v)
 	default:
-		return Credential{}
+		b.withhold(p, s.at, v)
 	}
+	return s.at
 }
 
-func (b *builder) keyFromEnv(v variable) Credential {
-	value, ok := b.env[string(v)]
-	if !ok {
-		return Credential{Missing: fmt.Sprintf("%s is not set", v)}
+// keyLocation chooses between api_key and api_key_location. The higher layer wins.
+func (b *builder) keyLocation(s *providerSchema, v Vendor) setting[keyLocation] {
+	if s.Key.given() && s.Key.at.layer == s.KeyLocation.at.layer {
+		b.fail(s.Key.at, "cannot be used together with api_key_location; keep one of the two")
 	}
-	return newCredential(v.String(), value)
+	if s.Key.at.layer <= s.KeyLocation.at.layer {
+		return s.KeyLocation
+	}
+	key := source{literal, s.Key.value.Reveal()}
+	// Local servers are often given a key such as "none", which is sent as it is.
+	if _, name := cutKind(key.name); name != "" || v.isCloud() {
+		if err := (*inline)(&key).parse(key.name); err != nil {
+			b.fail(s.Key.at, "%v", err)
+		}
+	}
+	return setting[keyLocation]{keyLocation{single: key}, s.Key.at}
 }
 
-func keyFromFile(what, path string) Credential {
-	value, err := readText(path, maxKeyFileBytes)
+// follow tries the sources of a location in order. It returns what read gave
+// for a stored one apart from the rest, since that need not be a key.
+func (b *builder) follow(l setting[keyLocation], v Vendor, read func(source) (Secret, error)) (cred Credential, stored Secret) {
+	for _, s := range b.sources(l, v) {
+		switch {
+		case s.isClients():
+			cred = Credential{FromHeader: s.kind == fromHeader, Dynamic: s.name}
+			continue
+		case !s.isStored():
+			return Credential{None: s.kind == nowhere && v.isCloud()}, ""
+		}
+		secret, err := read(s)
+		switch {
+		case err == nil:
+			cred.Missing = ""
+			return cred, secret
+		case cred.FromHeader || cred.Dynamic != "":
+			b.warn(l.at, "%v, so every client must send a key of its own", err)
+		case cred.Missing != "":
+			cred.Missing += ", and " + err.Error()
+		default:
+			cred.Missing = err.Error()
+		}
+	}
+	return cred, ""
+}
+
+// sources returns those of a location, or none if they do not suit v or each other.
+func (b *builder) sources(l setting[keyLocation], v Vendor) []source {
+	first, fallback := l.value.first(), l.value.Fallback
+	list := []source{first}
+	if fallback.given() {
+		list = append(list, fallback.value)
+	}
+	switch {
+	case first.kind == unset && fallback.given():
+		b.missing(l.at, "default", "name the location to try first")
+	case first.kind == unset:
+		b.missing(l.at, "env", "name the variable that holds the key")
+	case slices.Contains(list, source{kind: fromSDK}) && !v.isCloud():
+		b.fail(l.at, `"sdk" is only for providers on AWS and Vertex AI, not for the type %s`, v.Name)
+	case fallback.given() && first.isClients() && !fallback.value.isStored():
+		b.fail(fallback.at, `expected "env::VARIABLE", "path::FILE" or "path_from_env::VARIABLE" as the fallback of a client's key`)
+	default:
+		return list
+	}
+	return nil
+}
+
+// standardCredentials gives p the first of its vendor's variables that is set.
+func (b *builder) standardCredentials(p *Provider, v Vendor) {
+	var err error
+	switch name, set := b.firstSet(v.KeyEnvs...); {
+	case v.Family == FamilyVertex:
+		if _, set := b.firstSet(vertexAccountEnv); set {
+			p.GCP.Account, err = b.readAccount(source{fromPathInEnv, vertexAccountEnv})
+		}
+	case set:
+		p.Credential.Key, err = b.readKey(source{fromEnv, string(name)})
+	case len(v.KeyEnvs) > 0 && !v.KeyOptional && !v.isCloud():
+		_, err = b.readKey(source{fromEnv, v.KeyEnvs[0]})
+	}
 	if err != nil {
-		return Credential{Missing: fmt.Sprintf("%s %v", what, err)}
+		p.Credential.Missing = err.Error()
 	}
-	return newCredential(what, value)
 }
 
-// newCredential checks a key. What describes where it came from.
-func newCredential(what, value string) Credential {
-	var key Secret
-	if err := key.parse(strings.TrimSpace(value)); err != nil {
-		return Credential{Missing: what + " has a character that an HTTP header cannot carry"}
+// withhold leaves p, which is not on its vendor's hosts, without credentials.
+// That is usual for a compatible server, and a surprise for the rest.
+func (b *builder) withhold(p *Provider, at place, v Vendor) {
+	p.Credential.None = v.isCloud()
+	standard, fix := v.KeyEnvs, ""
+	switch v.Family {
+	case FamilyBedrock, FamilySageMaker:
+		standard, fix = slices.Concat(standard, awsCredentialEnvs), `api_key_location = "sdk"`
+	case FamilyVertex:
+		standard, fix = []string{vertexAccountEnv, googleAccountEnv}, `credential_location = "sdk"`
+	case FamilyKey:
+		return
 	}
-	if key == "" {
-		return Credential{Missing: what + " is empty"}
+	name, set := b.firstSet(standard...)
+	switch {
+	case !set:
+		return
+	case name == vertexAccountEnv:
+		fix = fmt.Sprintf(`credential_location = "path_from_env::%s"`, string(name))
+	case v.Family != FamilyVertex && slices.Contains(v.KeyEnvs, string(name)):
+		fix = fmt.Sprintf(`api_key_location = "env::%s"`, string(name))
 	}
-	return Credential{Key: key}
+	b.warn(at, "is sent no credentials, since %s is only for the vendor's own hosts; to use it here, add %s", name, fix)
 }

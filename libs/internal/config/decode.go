@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"fmt"
+	"iter"
 	"maps"
 	"reflect"
 	"slices"
@@ -18,10 +19,17 @@ type scalar interface {
 	parse(text string) error
 }
 
+// A freeform is a type of the schema that takes more than one shape, and so
+// decodes itself.
+type freeform interface {
+	decode(d decoder, n node) bool
+}
+
 // A wrapper is any [setting].
 type wrapper interface {
 	target() any // a pointer to its value
 	give(at place)
+	where() place
 }
 
 // as returns the addressable v as a T, if a pointer to it is one.
@@ -50,6 +58,19 @@ func fieldsOf(table reflect.Type) (keys []string, index map[string][]int) {
 	return keys, index
 }
 
+// givenIn yields the settings of a flat table that were given, by their keys.
+func givenIn[T any](table *T) iter.Seq2[string, wrapper] {
+	return func(yield func(string, wrapper) bool) {
+		v := reflect.ValueOf(table).Elem()
+		keys, index := fieldsOf(v.Type())
+		for _, key := range keys {
+			if w, ok := as[wrapper](v.FieldByIndex(index[key])); ok && w.where().layer != layerNone && !yield(key, w) {
+				return
+			}
+		}
+	}
+}
+
 // A decoder fills the schema. It refuses what the schema does not have, and
 // carries on after a problem in order to find the rest.
 type decoder struct {
@@ -67,6 +88,9 @@ func (d decoder) flag(dst wrapper, name, value string) {
 // decode stores n in dst and reports whether it could. A null stores nothing.
 func (d decoder) decode(dst reflect.Value, n node) bool {
 	locate(dst, n.at)
+	if f, ok := as[freeform](dst); ok {
+		return f.decode(d, n)
+	}
 	w, isSetting := as[wrapper](dst)
 	if n.value == nil {
 		if isSetting && n.at.layer == layerFile {
@@ -170,7 +194,12 @@ func (d decoder) table(dst reflect.Value, n node, values map[string]any) bool {
 			continue
 		}
 		seen[id] = key
-		ok = d.decode(field, child) && ok
+		if !d.decode(field, child) {
+			// Under its first spelling, the key must not be reported as missing too.
+			first, _, _ := strings.Cut(dst.Type().FieldByIndex(index[key]).Tag.Get("key"), ",")
+			d.explain(n.at.child(first))
+			ok = false
+		}
 	}
 	return ok
 }

@@ -31,8 +31,9 @@ func walkSchema(v reflect.Value, path string, isValue map[string]bool) {
 	}
 	isValue[path] = false
 	_, isScalar := as[scalar](v)
+	_, isFreeform := as[freeform](v)
 	switch t := v.Type(); {
-	case isScalar:
+	case isScalar || isFreeform:
 		isValue[path] = true
 	case t.Kind() == reflect.Map:
 		walkSchema(entry(v, "NAME"), path+".NAME", isValue)

@@ -1,9 +1,12 @@
 package config
 
 import (
+	"cmp"
 	"errors"
+	"maps"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/knadh/koanf/parsers/toml/v2"
@@ -36,7 +39,8 @@ var formats = map[string]format{
 // An outline holds what parsing into maps loses: where a value was written,
 // and how.
 type outline struct {
-	line int
+	line  int
+	order int // among the keys of its table
 	// literal is a scalar as it was written, so that a model called 4.10 does
 	// not become 4.1.
 	literal string
@@ -54,6 +58,13 @@ type node struct {
 
 func (n node) child(name string, value any) node {
 	return newNode(value, n.at.child(name), n.outline.keys[name])
+}
+
+// keys returns the keys of the table at n in the order they were written.
+func (n node) keys(table map[string]any) []string {
+	return slices.SortedFunc(maps.Keys(table), func(a, b string) int {
+		return cmp.Or(cmp.Compare(n.child(a, nil).outline.order, n.child(b, nil).outline.order), cmp.Compare(a, b))
+	})
 }
 
 func (n node) item(i int, value any) node {

@@ -76,16 +76,17 @@ func TestDefaults(t *testing.T) {
 	timeouts := Timeouts{Connect: 10 * time.Second, Total: 900 * time.Second, FirstToken: 600 * time.Second, Idle: 300 * time.Second}
 	openai := Provider{
 		Name: "openai", Type: "openai", BaseURL: mustURL(t, "https://api.openai.com/v1"),
-		Credential: Credential{Key: "sk-1"}, Timeouts: timeouts,
+		Official: true, Credential: Credential{Key: "sk-1"}, Timeouts: timeouts,
 	}
 	anthropic := Provider{
 		Name: "anthropic", Type: "anthropic", BaseURL: mustURL(t, "https://api.anthropic.com/v1"),
-		Credential: Credential{Missing: "the environment variable ANTHROPIC_API_KEY is not set"}, Timeouts: timeouts,
+		Official: true, Credential: Credential{Missing: "the environment variable ANTHROPIC_API_KEY is not set"}, Timeouts: timeouts,
 	}
 	equal(t, "config", cfg, &Config{
 		Hash: cfg.Hash,
 		Gateway: Gateway{
 			BindAddress: "127.0.0.1:3000", LogLevel: slog.LevelInfo, LogFormat: LogJSON, KeepAlive: 15 * time.Second,
+			Fetch:   Fetch{Enabled: true, MaxBytes: 20 << 20, MaxFiles: 20, Timeout: 15 * time.Second},
 			Limits:  Limits{MaxBodyBytes: 32 << 20, MaxInFlightBytes: 512 << 20, MaxReplyBytes: 64 << 20, MaxJSONDepth: 200},
 			Clients: Clients{ReadTimeout: 10 * time.Second, WriteTimeout: 60 * time.Second, IdleTimeout: 120 * time.Second},
 			Upstream: Upstream{
@@ -113,6 +114,7 @@ auth.enabled = true
 limits = { max_body_bytes = 2, max_in_flight_bytes = 3, max_reply_bytes = 4, max_json_depth = 5 }
 clients = { read_timeout_ms = 6, write_timeout_ms = 7, idle_timeout_ms = 8 }
 upstream = { max_idle_per_host = 9, idle_timeout_ms = 10, max_lifetime_ms = 11, ping_interval_ms = 12, ping_timeout_ms = 13 }
+fetch = { enabled = false, max_bytes = 15, max_files = 16, timeout_ms = 17 }
 shutdown = { delay_ms = 14, drain_ms = 0 }
 `)
 	const ms = time.Millisecond
@@ -120,6 +122,7 @@ shutdown = { delay_ms = 14, drain_ms = 0 }
 		BindAddress: "0.0.0.0:8080", Debug: true, LogLevel: slog.LevelWarn, LogFormat: LogText, Auth: true, KeepAlive: ms,
 		AllowedHosts:   []string{"gateway.test", "::1", "fe80::1"},
 		AllowedOrigins: []string{"https://app.test", "http://localhost:5173"},
+		Fetch:          Fetch{false, 15, 16, 17 * ms},
 		Limits:         Limits{2, 3, 4, 5},
 		Clients:        Clients{6 * ms, 7 * ms, 8 * ms},
 		Upstream:       Upstream{9, 10 * ms, 11 * ms, 12 * ms, 13 * ms, nil},

@@ -1,27 +1,12 @@
 package config
 
 import (
-	"cmp"
 	"fmt"
 	"maps"
 	"slices"
 )
 
-// A definition is a provider as it was declared. Each model that routes to it
-// completes it with its own name and timeouts.
-type definition struct {
-	provider Provider
-	schema   *providerSchema
-}
-
-func (d definition) serving(model string, timeouts Timeouts) Provider {
-	p := d.provider
-	p.ModelName = cmp.Or(p.ModelName, model)
-	p.Timeouts = d.schema.Timeouts.over(timeouts)
-	return p
-}
-
-func (b *builder) models(file *fileSchema, timeouts Timeouts) []Model {
+func (b *builder) models(file *fileSchema, gateway *inheritedSchema) []Model {
 	shared := b.sharedProviders(file.Providers)
 	var models []Model
 	for _, name := range slices.Sorted(maps.Keys(file.Models)) {
@@ -30,19 +15,35 @@ func (b *builder) models(file *fileSchema, timeouts Timeouts) []Model {
 		if len(model.Endpoints) == 0 {
 			b.fail(m.Endpoints.at, "is empty; list what the model serves, or remove the key to mean chat")
 		}
-		for _, def := range b.routing(m, shared) {
-			model.Routing = append(model.Routing, def.serving(name, m.Timeouts.over(timeouts)))
+		for _, def := range b.routing(name, m, shared) {
+			model.Routing = append(model.Routing, def.serving(name, gateway, &m.inheritedSchema))
 		}
+		b.checkHeaderHosts(m.Routing.at, model.Routing)
 		models = append(models, model)
 	}
 	return models
+}
+
+// checkHeaderHosts warns of providers that will never be sent the client's key.
+func (b *builder) checkHeaderHosts(at place, route []Provider) {
+	var first *Provider
+	for i, p := range route {
+		switch {
+		case !p.Credential.FromHeader || p.BaseURL == nil:
+		case first == nil:
+			first = &route[i]
+		case originOf(p.BaseURL) != originOf(first.BaseURL):
+			b.warn(at, "%s and %s both take the client's key but are on different hosts; the key is sent only to the host of %[1]s",
+				first.Name, p.Name)
+		}
+	}
 }
 
 func (b *builder) sharedProviders(entries []sharedProviderSchema) map[string]definition {
 	shared := make(map[string]definition)
 	for i := range entries {
 		e := &entries[i]
-		def := b.define(e.name(), &e.providerSchema)
+		def := b.define(e.name(), "", &e.providerSchema)
 		if first, repeated := shared[e.name()]; repeated {
 			b.fail(e.Name.at, "is also the name of %s; give each provider its own", first.schema.at.key)
 		} else if !e.Name.given() {
@@ -56,11 +57,11 @@ func (b *builder) sharedProviders(entries []sharedProviderSchema) map[string]def
 
 // routing returns the providers of a model in the order they are tried. Its
 // own hide shared ones of the same name.
-func (b *builder) routing(m *modelSchema, shared map[string]definition) []definition {
+func (b *builder) routing(model string, m *modelSchema, shared map[string]definition) []definition {
 	own := slices.Sorted(maps.Keys(m.Providers))
 	known := maps.Clone(shared)
 	for _, name := range own {
-		known[name] = b.define(name, m.Providers[name])
+		known[name] = b.define(name, model, m.Providers[name])
 	}
 
 	if !m.Routing.given() {
@@ -111,66 +112,4 @@ func unknownProvider(name string, m *modelSchema, known map[string]definition) s
 		return fmt.Sprintf("no provider is called %q; did you mean %q?", name, near)
 	}
 	return fmt.Sprintf("no provider is called %q; define it as %s", name, m.at.child("providers").child(name).key)
-}
-
-func (b *builder) define(name string, p *providerSchema) definition {
-	def := definition{schema: p, provider: Provider{Name: name, ModelName: string(p.ModelName.value)}}
-	vendor, ok := b.vendor(p)
-	if !ok {
-		return def
-	}
-	def.provider.Type = vendor.Name
-	if vendor.builtIn() {
-		if p.BaseURL.given() || p.Key.given() || p.KeyLocation.given() {
-			b.warn(p.at, "the type %s calls no server, so its URL and key are ignored", vendor.Name)
-		}
-		return def
-	}
-
-	base := p.BaseURL.value
-	if !p.BaseURL.given() && base.parse(vendor.BaseURL) != nil {
-		b.missing(p.at, "api_base", fmt.Sprintf("the type %s has no default URL", vendor.Name))
-	}
-	def.provider.BaseURL = base.URL
-	def.provider.Credential = b.credential(p, vendor)
-	return def
-}
-
-func (b *builder) vendor(p *providerSchema) (Vendor, bool) {
-	var names []string
-	for _, v := range b.vendors {
-		if p.Type.given() && fold(v.Name) == fold(string(p.Type.value)) {
-			return v, true
-		}
-		names = append(names, v.Name)
-	}
-	if p.Type.given() {
-		b.fail(p.Type.at, "unknown type; %s", suggest(string(p.Type.value), names))
-	} else {
-		b.missing(p.at, "type", "use "+oneOf(names))
-	}
-	return Vendor{}, false
-}
-
-// builtIn reports whether v answers from inside the process.
-func (v Vendor) builtIn() bool { return v.Family == FamilyLocal }
-
-// shorthand returns every vendor that has a default URL, with its defaults.
-// One without its key draws no warning, since nobody has asked for it.
-func (b *builder) shorthand(timeouts Timeouts) (providers []Provider, prefixes []Prefix) {
-	for _, v := range b.vendors {
-		var base baseURL
-		if base.parse(v.BaseURL) != nil {
-			continue
-		}
-		p := Provider{Name: v.Name, Type: v.Name, BaseURL: base.URL, Timeouts: timeouts}
-		if len(v.KeyEnvs) > 0 {
-			p.Credential = b.keyFromEnv(variable(v.KeyEnvs[0]))
-		}
-		providers = append(providers, p)
-		for _, prefix := range v.Prefixes {
-			prefixes = append(prefixes, Prefix{Prefix: prefix, Provider: p})
-		}
-	}
-	return providers, prefixes
 }

@@ -121,8 +121,13 @@ func render(findings []finding) []string {
 		return cmp.Or(cmp.Compare(a.at.layer, b.at.layer), cmp.Compare(a.at.line, b.at.line))
 	})
 	var lines []string
+	seen := make(map[finding]bool)
 	for _, f := range findings {
-		lines = append(lines, f.at.String()+": "+f.text)
+		// A type's defaults are checked again for each provider that uses them.
+		if !seen[f] {
+			seen[f] = true
+			lines = append(lines, f.at.String()+": "+f.text)
+		}
 	}
 	return lines
 }

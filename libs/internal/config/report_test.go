@@ -61,7 +61,7 @@ func TestProblems(t *testing.T) {
 		{"c.yaml", "models:\n  4.10: {}", `:2: models."4.10": YAML does not read this name as text`},
 		{"c.yaml", "models: &a {m: *a}", "contains itself"},
 
-		{"c.toml", "colour = 1", ":1: colour: unknown key; use gateway, models, providers or api_keys"},
+		{"c.toml", "colour = 1", ":1: colour: unknown key; use gateway, models, providers, provider_types or api_keys"},
 		{"c.toml", "[Gateway]", `did you mean "gateway"?`},
 		{"c.toml", "gateway.logLevel = 'info'", `did you mean "log_level"?`},
 		{"c.toml", "[models.gpt-4.1]\nrouting = ['p']", `put a name with a dot in quotes, as in "gpt-4.1"`},
@@ -106,7 +106,7 @@ func TestProblems(t *testing.T) {
 		{"c.toml", provider + "api_base = 'https://a.test/v1 /chat'", "has a space"},
 		{"c.toml", provider + "api_base = 'https://a.test:99999'", "expected a URL"},
 		{"c.toml", provider + "api_key_location = 'hunter2'", "the key itself goes in api_key"},
-		{"c.toml", provider + "api_key_location = 'dynamic::key'", `expected "env::VARIABLE"`},
+		{"c.toml", provider + "api_key_location = 'vault::key'", `expected "env::VARIABLE"`},
 		{"c.toml", provider + "api_key_location = 'env::sk-hunter2'", "expected the name of an environment variable"},
 		{"c.toml", provider + "api_key_location = {}", "api_key_location.env: is missing"},
 		{"c.toml", provider + "api_key = 'hunter2'\napi_key_location = 'none'", "cannot be used together"},

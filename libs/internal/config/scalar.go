@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log/slog"
 	"math"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -23,6 +24,20 @@ func (t *text) parse(s string) error {
 		return errors.New("has a line break or another control character in it; remove that")
 	}
 	*t = text(s)
+	return nil
+}
+
+// identifier is a vendor's name for something, and is safe in a URL's path or
+// query and in a header.
+type identifier string
+
+var identifierPattern = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._:-]*$`)
+
+func (i *identifier) parse(s string) error {
+	if !identifierPattern.MatchString(s) {
+		return errors.New("expected only letters and digits, with . _ : or - between them")
+	}
+	*i = identifier(s)
 	return nil
 }
 
@@ -62,12 +77,31 @@ type count int
 // maxCount leaves room to add counts without overflow.
 const maxCount = min(1<<40, math.MaxInt/2)
 
-func (c *count) parse(s string) error {
-	n, ok := parseWhole(s, 1, maxCount)
+// countOrZero is a [count] for which zero has a meaning.
+type countOrZero int
+
+func (c *count) parse(s string) error { return parseCount(c, s, 1) }
+
+func (c *countOrZero) parse(s string) error { return parseCount(c, s, 0) }
+
+func parseCount[T ~int](dst *T, s string, lo int64) error {
+	n, ok := parseWhole(s, lo, maxCount)
 	if !ok {
-		return fmt.Errorf("expected a whole number from 1 to %d, with no unit", maxCount)
+		return fmt.Errorf("expected a whole number from %d to %d, with no unit", lo, maxCount)
 	}
-	*c = count(n)
+	*dst = T(n)
+	return nil
+}
+
+// dollars is the price of a million tokens.
+type dollars float64
+
+func (d *dollars) parse(s string) error {
+	f, err := strconv.ParseFloat(strings.ReplaceAll(s, "_", ""), 64)
+	if err != nil || math.IsNaN(f) || f < 0 || f > 1e6 {
+		return errors.New("expected dollars from 0 to 1000000 with no currency sign, such as 2.50")
+	}
+	*d = dollars(f)
 	return nil
 }
 
@@ -115,6 +149,13 @@ func (l *logLevel) parse(s string) error {
 
 func (f *LogFormat) parse(s string) error {
 	return parseEnum(f, s, string(LogJSON), string(LogText))
+}
+
+func (a *APIType) parse(s string) error {
+	if fold(s) == "chat" {
+		s = string(APIChat)
+	}
+	return parseEnum(a, s, string(APIChat), string(APIResponses))
 }
 
 // endpoints are the kinds of request that a model can be declared to serve.

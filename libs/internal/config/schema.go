@@ -5,12 +5,14 @@ package config
 //
 // A field's tag gives its key, followed by any other spellings. A field is a
 // table (a struct), a table of named tables (a map to pointers), a list (a
-// slice) or a [scalar]. Wrapping it in [setting] keeps where it was written.
+// slice), a [scalar] or a [freeform]. Wrapping it in [setting] keeps where it
+// was written.
 
 type fileSchema struct {
 	Gateway   gatewaySchema           `key:"gateway"`
 	Models    map[string]*modelSchema `key:"models"`
 	Providers []sharedProviderSchema  `key:"providers"`
+	Types     map[string]*typeSchema  `key:"provider_types"`
 	APIKeys   []apiKeySchema          `key:"api_keys"`
 }
 
@@ -25,6 +27,7 @@ type gatewaySchema struct {
 	AllowedHosts   []allowedHost      `key:"allowed_hosts"`
 	AllowedOrigins []origin           `key:"allowed_origins"`
 	KeepAlive      setting[millis]    `key:"keep_alive_ms"`
+	Strict         setting[boolean]   `key:"strict_translation"`
 
 	Auth struct {
 		Enabled setting[boolean] `key:"enabled"`
@@ -36,6 +39,13 @@ type gatewaySchema struct {
 		MaxReplyBytes    setting[count] `key:"max_reply_bytes"`
 		MaxJSONDepth     setting[count] `key:"max_json_depth"`
 	} `key:"limits"`
+
+	Fetch struct {
+		Enabled  setting[boolean] `key:"enabled"`
+		MaxBytes setting[count]   `key:"max_bytes"`
+		MaxFiles setting[count]   `key:"max_files"`
+		Timeout  setting[millis]  `key:"timeout_ms"`
+	} `key:"fetch"`
 
 	Clients struct {
 		ReadTimeout  setting[millis] `key:"read_timeout_ms"`
@@ -49,6 +59,7 @@ type gatewaySchema struct {
 		MaxLifetime    setting[millis] `key:"max_lifetime_ms"`
 		PingInterval   setting[millis] `key:"ping_interval_ms"`
 		PingTimeout    setting[millis] `key:"ping_timeout_ms"`
+		CAFile         setting[text]   `key:"ca_file"`
 	} `key:"upstream"`
 
 	Shutdown struct {
@@ -73,22 +84,99 @@ type timeoutsSchema struct {
 	} `key:"streaming"`
 }
 
+// inheritedSchema holds the keys that a provider takes from its model.
+type inheritedSchema struct {
+	Timeouts       timeoutsSchema   `key:"timeouts"`
+	Strict         setting[boolean] `key:"strict_translation"`
+	MaxOutput      setting[count]   `key:"max_output_tokens"`
+	InputCost      setting[dollars] `key:"input_cost_per_million_tokens"`
+	OutputCost     setting[dollars] `key:"output_cost_per_million_tokens"`
+	CacheReadCost  setting[dollars] `key:"cache_read_cost_per_million_tokens"`
+	CacheWriteCost setting[dollars] `key:"cache_write_cost_per_million_tokens"`
+}
+
 type modelSchema struct {
 	located
 	Routing   setting[[]setting[text]]   `key:"routing"`
 	Endpoints setting[[]Endpoint]        `key:"endpoints"`
 	Providers map[string]*providerSchema `key:"providers"`
-	Timeouts  timeoutsSchema             `key:"timeouts"`
+	inheritedSchema
 }
 
 type providerSchema struct {
 	located
-	Type        setting[text]        `key:"type"`
-	ModelName   setting[text]        `key:"model_name"`
-	BaseURL     setting[baseURL]     `key:"api_base,base_url"`
-	KeyLocation setting[keyLocation] `key:"api_key_location"`
-	Key         setting[Secret]      `key:"api_key"`
-	Timeouts    timeoutsSchema       `key:"timeouts"`
+	Type         setting[text]         `key:"type"`
+	ModelName    setting[text]         `key:"model_name,model_id"`
+	Deployment   setting[text]         `key:"deployment_id,deployment_name"`
+	TypeAndModel setting[typeAndModel] `key:"model"`
+	BaseURL      setting[reference]    `key:"api_base,base_url,endpoint,azure_endpoint,endpoint_url"`
+	KeyLocation  setting[keyLocation]  `key:"api_key_location"`
+	Key          setting[Secret]       `key:"api_key"`
+	ExtraBody    setting[bodyEdits]    `key:"extra_body"`
+	ExtraHeaders setting[headerEdits]  `key:"extra_headers"`
+	inheritedSchema
+
+	Credentials struct {
+		Key     setting[Secret]    `key:"api_key"`
+		BaseURL setting[reference] `key:"base_url"`
+	} `key:"credentials"`
+
+	// The rest applies to some types only.
+	API          setting[APIType]    `key:"api_type"`
+	APIVersion   setting[identifier] `key:"api_version"`
+	Organization setting[identifier] `key:"organization"`
+	Cache        cacheSchema         `key:"cache"`
+	optionsSchema
+	awsSchema
+	sageMakerSchema
+	vertexSchema
+}
+
+type cacheSchema struct {
+	System          setting[boolean]     `key:"auto_cache_system"`
+	MinSystemTokens setting[countOrZero] `key:"min_system_tokens"`
+	Tools           setting[boolean]     `key:"auto_cache_tools"`
+}
+
+// optionsSchema holds every key that the Options of a [Vendor] may name.
+type optionsSchema struct {
+	ReasoningFormat setting[text] `key:"reasoning_format"`
+	PromptMode      setting[text] `key:"prompt_mode"`
+}
+
+type awsSchema struct {
+	Region       setting[reference] `key:"region"`
+	DetectRegion setting[boolean]   `key:"allow_auto_detect_region"`
+
+	AccessKeyID     setting[source] `key:"access_key_id"`
+	SecretAccessKey setting[source] `key:"secret_access_key"`
+	SessionToken    setting[source] `key:"session_token"`
+
+	InlineAccessKeyID     setting[inline] `key:"aws_access_key_id"`
+	InlineSecretAccessKey setting[inline] `key:"aws_secret_access_key"`
+	InlineSessionToken    setting[inline] `key:"aws_session_token"`
+}
+
+type sageMakerSchema struct {
+	EndpointName setting[identifier] `key:"endpoint_name"`
+	Hosted       setting[hostedType] `key:"hosted_provider"`
+}
+
+type vertexSchema struct {
+	Project         setting[reference]   `key:"project_id"`
+	Location        setting[reference]   `key:"location"`
+	EndpointID      setting[identifier]  `key:"endpoint_id"`
+	AccountLocation setting[keyLocation] `key:"credential_location"`
+}
+
+type typeSchema struct {
+	located
+	Defaults defaultsSchema `key:"defaults"`
+}
+
+type defaultsSchema struct {
+	KeyLocation     setting[keyLocation] `key:"api_key_location"`
+	AccountLocation setting[keyLocation] `key:"credential_location"`
 }
 
 type sharedProviderSchema struct {
@@ -133,6 +221,16 @@ func (s setting[T]) or(fallback T) T {
 	}
 	return fallback
 }
+
+// orElse returns s if it was given, and otherwise other.
+func (s setting[T]) orElse(other setting[T]) setting[T] {
+	if s.given() {
+		return s
+	}
+	return other
+}
+
+func (s *setting[T]) where() place { return s.at }
 
 func (s *setting[T]) target() any { return &s.value }
 

@@ -59,7 +59,7 @@ func (o *tomlOutliner) descend(table *outline, at place, key unstable.Iterator) 
 			table.keys = make(map[string]*outline)
 		}
 		if table.keys[name] == nil {
-			table.keys[name] = &outline{line: o.line}
+			table.keys[name] = &outline{line: o.line, order: len(table.keys)}
 		}
 		table, at = table.keys[name], at.child(name)
 	}

@@ -92,7 +92,7 @@ func (o yamlOutliner) mapping(n *yaml.Node, at place) map[string]*outline {
 			o.fail(keyAt, "YAML does not read this name as text; put it in quotes")
 		}
 		child := *o.value(value, keyAt)
-		child.line = key.Line
+		child.line, child.order = key.Line, len(keys)
 		keys[key.Value] = &child
 	}
 	for _, from := range merged {
