@@ -98,3 +98,8 @@ func FileType(file *llm.Media) (llm.MediaKind, string) {
 	}
 	return kind, mediaType
 }
+
+// DropDetail warns that a file goes without the detail that was asked for.
+func (n *Notes) DropDetail(file *llm.Media) {
+	n.Lacks("an image's detail", len(file.Detail) > 0 && string(file.Detail) != "auto")
+}
