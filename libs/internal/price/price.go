@@ -1,0 +1,120 @@
+// Package price says what a call cost, from a built-in table of list prices and
+// the config's overrides. What it does not know is unpriced, never free.
+package price
+
+import (
+	"strings"
+
+	"github.com/sluicegw/sluice/libs/internal/config"
+	"github.com/sluicegw/sluice/libs/internal/llm"
+)
+
+// Date is the day on which the built-in prices were current.
+const Date = "2026-08-21"
+
+// What a long prompt multiplies the rates by. Every vendor in the table agrees.
+const longInput, longOutput = 2, 1.5
+
+// A rate is in dollars for a million tokens.
+type rate = llm.Opt[float64]
+
+// Rates are the prices of one model. The zero value is unpriced.
+type Rates struct {
+	input, output         rate
+	read, write, hour     rate    // of the cache
+	longAfter             int     // input tokens; zero if length makes no difference
+	flex, batch, priority float64 // factors; zero if unknown
+}
+
+var free = Rates{input: llm.Some(0.0), output: llm.Some(0.0)}
+
+// Override returns r with the rates that p gives. A rate that it leaves out
+// keeps its ratio to the one that it derives from: a cache's to the input's,
+// and a one-hour write's to a write's.
+func (r Rates) Override(p config.Price) Rates {
+	if p.Input != nil {
+		for _, derived := range []*rate{&r.read, &r.write, &r.hour} {
+			*derived = rescale(*derived, r.input, *p.Input)
+		}
+		r.input = llm.Some(*p.Input)
+	}
+	if p.CacheWrite != nil {
+		r.write, r.hour = llm.Some(*p.CacheWrite), rescale(r.hour, r.write, *p.CacheWrite)
+	}
+	if p.CacheRead != nil {
+		r.read = llm.Some(*p.CacheRead)
+	}
+	if p.Output != nil {
+		r.output = llm.Some(*p.Output)
+	}
+	return r
+}
+
+// rescale returns derived as it would be if base were newBase.
+func rescale(derived, base rate, newBase float64) rate {
+	if !derived.Set || base.Value == 0 {
+		return rate{}
+	}
+	return llm.Some(derived.Value / base.Value * newBase)
+}
+
+// Cost prices each token once. The tier is the provider's word for the class of
+// service that it gave, or empty. It reports false if nothing was counted, or
+// if a rate that the usage needs, or the tier's effect on it, is unknown.
+func (r Rates) Cost(usage llm.Usage, tier string) (dollars float64, ok bool) {
+	if !r.input.Set && !r.output.Set && !r.read.Set && !r.write.Set || !usage.Input.Set && !usage.Output.Set {
+		return 0, false
+	}
+	// A provider's counts may contradict each other; a part never counts as negative.
+	read, hour := usage.CacheRead.Value, usage.CacheWriteHour.Value
+	written := max(usage.CacheWrite.Value, hour)
+	input := max(usage.Input.Value, read+written)
+	inputFactor, outputFactor := 1.0, 1.0
+	if r.longAfter > 0 && input > r.longAfter {
+		inputFactor, outputFactor = longInput, longOutput
+	}
+
+	for _, part := range [...]struct {
+		tokens int
+		rate   rate
+		factor float64
+	}{
+		{input - read - written, r.input, inputFactor},
+		{read, r.read.Or(r.input), inputFactor},
+		{written - hour, r.write.Or(r.input), inputFactor},
+		{hour, r.hour.Or(r.write).Or(r.input), inputFactor},
+		{usage.Output.Value, r.output, outputFactor},
+	} {
+		if part.tokens > 0 && !part.rate.Set {
+			return 0, false
+		}
+		dollars += float64(part.tokens) * part.rate.Value * part.factor
+	}
+	factor := r.tierFactor(tier)
+	return dollars * factor / 1e6, factor > 0 || dollars == 0
+}
+
+// tierFactor returns zero for a tier whose price is unknown.
+func (r Rates) tierFactor(tier string) float64 {
+	// Vertex AI writes ON_DEMAND and ON_DEMAND_FLEX.
+	switch strings.TrimPrefix(strings.ToLower(tier), "on_demand_") {
+	case "", "default", "standard", "auto", "on_demand":
+		return 1
+	case "flex":
+		return r.flex
+	case "batch":
+		return r.batch
+	case "priority":
+		return r.priority
+	default:
+		return 0
+	}
+}
+
+// times returns r with every rate multiplied by factor.
+func (r Rates) times(factor float64) Rates {
+	for _, each := range []*rate{&r.input, &r.output, &r.read, &r.write, &r.hour} {
+		each.Value *= factor
+	}
+	return r
+}
