@@ -25,9 +25,13 @@ type openAIClient struct {
 	history []openai.ChatCompletionMessageParamUnion
 }
 
+// openAISettings are for a service, which unlike openai.NewClient reads no environment.
+func openAISettings(options Options) []option.RequestOption {
+	return []option.RequestOption{option.WithBaseURL(options.URL + "/v1"), option.WithAPIKey(options.Key), option.WithMaxRetries(0)}
+}
+
 func newOpenAIClient(options Options) *openAIClient {
-	// Unlike openai.NewClient, a service on its own reads no environment.
-	settings := []option.RequestOption{option.WithBaseURL(options.URL + "/v1"), option.WithAPIKey(options.Key), option.WithMaxRetries(0)}
+	settings := openAISettings(options)
 	return &openAIClient{options: options, chat: openai.NewChatCompletionService(settings...), models: openai.NewModelService(settings...)}
 }
 
@@ -62,7 +66,7 @@ func (c *openAIClient) Ask(ctx context.Context, prompt mock.Prompt) (Answer, err
 	answer := openAIAnswer(completion, thought)
 	answer.Header = headerOf(response)
 	if err != nil {
-		return answer, openAIFailure(err)
+		return answer, OpenAIFailure(err)
 	}
 	if len(completion.Choices) != 1 {
 		return answer, fmt.Errorf("the reply has %d choices", len(completion.Choices))
@@ -116,13 +120,13 @@ func (c *openAIClient) Models(ctx context.Context) ([]string, error) {
 	for pager.Next() {
 		ids = append(ids, pager.Current().ID)
 	}
-	return ids, openAIFailure(pager.Err())
+	return ids, OpenAIFailure(pager.Err())
 }
 
 func (c *openAIClient) Model(ctx context.Context, id string) (string, error) {
 	model, err := c.models.Get(ctx, id)
 	if err != nil {
-		return "", openAIFailure(err)
+		return "", OpenAIFailure(err)
 	}
 	if model.Object != "model" {
 		return "", fmt.Errorf("not a model in OpenAI's shape: %s", model.RawJSON())
@@ -178,7 +182,7 @@ func openAIMessages(turn mock.Turn) []openai.ChatCompletionMessageParamUnion {
 	var messages []openai.ChatCompletionMessageParamUnion
 	var parts []openai.ChatCompletionContentPartUnionParam
 	for _, b := range turn.Blocks {
-		url := cmp.Or(b.URL, "data:"+b.MediaType+";base64,"+b.Data)
+		url := linkOf(b)
 		switch b.Kind {
 		case mock.KindToolResult:
 			messages = append(messages, openai.ToolMessage(b.Content[0].Text, b.ID))
@@ -199,6 +203,8 @@ func openAIMessages(turn mock.Turn) []openai.ChatCompletionMessageParamUnion {
 	}
 	return messages
 }
+
+func linkOf(b mock.Block) string { return cmp.Or(b.URL, "data:"+b.MediaType+";base64,"+b.Data) }
 
 // openAIAssistant always sets the content, if only to "", as many clients do.
 func openAIAssistant(turn mock.Turn) openai.ChatCompletionMessageParamUnion {
@@ -238,7 +244,8 @@ func openAIAnswer(completion openai.ChatCompletion, thought reasoning) Answer {
 	return answer
 }
 
-func openAIFailure(err error) error {
+// OpenAIFailure turns an error that OpenAI's SDK gave a type into an [*APIError].
+func OpenAIFailure(err error) error {
 	if e, ok := errors.AsType[*openai.Error](err); ok {
 		return &APIError{Status: e.StatusCode, Header: headerOf(e.Response), Type: e.Type, Message: e.Message}
 	}

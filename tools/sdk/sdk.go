@@ -16,8 +16,11 @@ import (
 	"github.com/sluicegw/sluice/tools/internal/mock"
 )
 
-// Dialects lists the dialects that have an SDK.
+// Dialects lists the chat dialects that have an SDK and are also a provider's type.
 var Dialects = []mock.Dialect{mock.OpenAI, mock.Anthropic}
+
+// Clients lists every dialect that [New] takes.
+var Clients = []mock.Dialect{mock.OpenAI, mock.Responses, mock.Anthropic}
 
 // Options configure a Client.
 type Options struct {
@@ -25,8 +28,8 @@ type Options struct {
 	Key string
 	// OnText, unless nil, is called with each piece of a stream's text.
 	OnText func(string)
-	// KeepReasoning makes an OpenAI client send back the reasoning fields that
-	// OpenAI itself does not have. Most clients drop them.
+	// KeepReasoning makes a chat client send back the reasoning fields that OpenAI
+	// itself does not have, and a Responses client its reasoning items. Many drop them.
 	KeepReasoning bool
 }
 
@@ -48,8 +51,11 @@ func New(dialect mock.Dialect, options Options) Client {
 	if options.OnText == nil {
 		options.OnText = func(string) {}
 	}
-	if dialect == mock.Anthropic {
+	switch dialect {
+	case mock.Anthropic:
 		return newAnthropicClient(options)
+	case mock.Responses:
+		return newResponsesClient(options)
 	}
 	return newOpenAIClient(options)
 }

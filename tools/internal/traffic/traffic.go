@@ -22,6 +22,7 @@ type Exchange struct {
 	Provider string   `json:"provider"`
 	API      string   `json:"api"`
 	Stream   bool     `json:"stream"` // one was asked for; the response may be a plain error
+	Tags     []string `json:"tags"`
 	Request  Request  `json:"request"`
 	Response Response `json:"response"`
 }
@@ -84,6 +85,11 @@ func read(dir fs.FS, path string) (Exchange, error) {
 	err = json.NewDecoder(io.LimitReader(file, maxFileBytes)).Decode(&exchange)
 	if response := &exchange.Response; response.Binary != nil {
 		response.Body, response.Binary = string(response.Binary), nil
+	}
+	for _, tag := range exchange.Tags {
+		if name, ok := strings.CutPrefix(tag, "aws_error:"); ok && exchange.Response.Headers != nil {
+			exchange.Response.Headers["x-amzn-errortype"] = name // a header that is kept only as a tag
+		}
 	}
 	return exchange, err
 }
