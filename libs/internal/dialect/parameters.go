@@ -76,6 +76,9 @@ func (n *Notes) VisibleStops(stops []rawjson.String) []rawjson.String {
 	return visible
 }
 
+// UnreadLink names a file that is still a link, for the message that refuses it.
+const UnreadLink = "a link that neither the gateway nor the provider reads"
+
 // typeByExtension does not ask the system, so that every replica answers alike.
 var typeByExtension = map[string]string{
 	".png": "image/png", ".jpg": "image/jpeg", ".jpeg": "image/jpeg", ".gif": "image/gif", ".webp": "image/webp", ".heic": "image/heic",

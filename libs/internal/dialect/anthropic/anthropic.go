@@ -12,13 +12,16 @@ import (
 )
 
 // Dialect is both sides of the API.
-type Dialect struct{}
+type Dialect struct {
+	// Vertex says that the provider is Google's Vertex AI, which takes the model in its URL.
+	Vertex bool
+}
 
 // Name implements [dialect.Client] and [dialect.Provider].
 func (Dialect) Name() string { return "anthropic" }
 
 // TakesLink implements [dialect.Provider].
-func (Dialect) TakesLink(*llm.Media, dialect.Target) bool { return true }
+func (d Dialect) TakesLink(*llm.Media, dialect.Target) bool { return !d.Vertex }
 
 // KeepAlive implements [dialect.Client].
 func (Dialect) KeepAlive() string { return "event: ping\ndata: {\"type\":\"ping\"}\n\n" }
@@ -86,6 +89,9 @@ func (d Dialect) EncodeModels(w *rawjson.Writer, models []dialect.Model, more bo
 }
 
 // EncodeCount writes the reply to count_tokens.
-func EncodeCount(w *rawjson.Writer, tokens int) {
+func (Dialect) EncodeCount(w *rawjson.Writer, tokens int) {
 	w.Object().Key("input_tokens").Int(tokens).EndObject()
 }
+
+// EncodeCount is [Dialect.EncodeCount].
+func EncodeCount(w *rawjson.Writer, tokens int) { Dialect{}.EncodeCount(w, tokens) }

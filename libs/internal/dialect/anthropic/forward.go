@@ -1,120 +1,68 @@
 package anthropic
 
 import (
-	"bytes"
+	"cmp"
+	"strconv"
 
 	"github.com/sluicegw/sluice/libs/internal/dialect"
+	"github.com/sluicegw/sluice/libs/internal/dialect/claude"
+	"github.com/sluicegw/sluice/libs/internal/llm"
 	"github.com/sluicegw/sluice/libs/internal/rawjson"
 )
 
-var (
-	requestFields = []dialect.Field{
-		{Name: "model", Kinds: rawjson.Text},
-		{Name: "messages", Kinds: rawjson.Array},
-		{Name: "stream", Kinds: rawjson.Bool},
-		{Name: "max_tokens", Kinds: rawjson.Number, Whole: true},
-		{Name: "system", Kinds: rawjson.Text | rawjson.Array},
-		{Name: "temperature", Kinds: rawjson.Number},
-		{Name: "top_p", Kinds: rawjson.Number},
-		{Name: "top_k", Kinds: rawjson.Number, Whole: true},
-		{Name: "stop_sequences", Kinds: rawjson.Array},
-		{Name: "tools", Kinds: rawjson.Array},
-		{Name: "tool_choice", Kinds: rawjson.Object},
-		{Name: "thinking", Kinds: rawjson.Object},
-		{Name: "output_config", Kinds: rawjson.Object},
-		{Name: "metadata", Kinds: rawjson.Object},
-	}
-	messageFields = []dialect.Field{
-		{Name: "role", Kinds: rawjson.Text},
-		{Name: "content", Kinds: rawjson.Text | rawjson.Array},
-	}
-	blockFields = []dialect.Field{{Name: "type", Kinds: rawjson.Text}, {Name: "text", Kinds: rawjson.Text}}
-)
-
-// Inspect implements [dialect.Client].
-func (Dialect) Inspect(body rawjson.Value) (dialect.Head, error) {
-	var c rawjson.Checker
-	dialect.CheckFields(&c, body, requestFields)
-	head, messages := dialect.InspectCommon(&c, body)
-	head.StreamUsage = true
-	for tool := range body.Get("tools").Items() {
-		c.Must(tool, rawjson.Object)
-	}
-	for block := range body.Get("system").Items() {
-		dialect.CheckFields(&c, block, blockFields)
-	}
-	for message := range messages.Items() {
-		dialect.CheckFields(&c, message, messageFields)
-		assistant := c.Need(message, "role", rawjson.Text).Is("assistant")
-		for block := range message.Get("content").Items() {
-			dialect.CheckFields(&c, block, blockFields)
-			head.Carriers = head.Carriers || assistant && isForeignThinking(block, true)
-		}
-	}
-	return head, c.Err()
-}
-
-// isForeignThinking reports whether a block is thinking that the provider would
-// refuse: one that a translated reply made or, for Claude, one with no signature.
-func isForeignThinking(block rawjson.Value, claude bool) bool {
-	signature, isThinking := signatureOf(block)
-	_, _, carried := dialect.CutCarrier(signature)
-	return carried || claude && isThinking && len(signature) == 0
-}
-
-// Forward implements [dialect.Provider].
-func (Dialect) Forward(body rawjson.Value, head dialect.Head, target dialect.Target, notes *dialect.Notes) rawjson.Edits {
-	var edits rawjson.Edits
-	if target.Model != head.Model {
+// Forward implements [dialect.Forwarder].
+func (d Dialect) Forward(body rawjson.Value, head dialect.Head, target dialect.Target, notes *dialect.Notes) rawjson.Edits {
+	var (
+		edits    rawjson.Edits
+		unwanted rawjson.Value
+		model    = claude.Of(target)
+	)
+	if d.Vertex {
+		unwanted = body.Get("model")
+		edits.Set(body, "anthropic_version", []byte(vertexVersion))
+	} else if target.Model != head.Model {
 		edits.Replace(body.Get("model"), rawjson.Quote(target.Model))
 	}
+	if d.Vertex || head.Credentials.IsSet() {
+		edits.Remove(body, func(member rawjson.Value) bool { return member == unwanted || member == head.Credentials })
+	}
 	if head.Carriers {
-		removeForeignThinking(&edits, body, isClaude(target.Model), notes)
+		mendHistory(&edits, body, model.Claude || target.Official || d.Vertex, notes)
+	}
+	clampTokens(&edits, body, cmp.Or(target.MaxOutput, model.CertainMaxOutput()), notes)
+	for _, file := range head.Fetched {
+		embed(&edits, file)
+	}
+	if target.AutoCache.System || target.AutoCache.Tools {
+		addMarks(&edits, body, target.AutoCache)
 	}
 	return edits
 }
 
-func removeForeignThinking(edits *rawjson.Edits, body rawjson.Value, claude bool, notes *dialect.Notes) {
-	// Of the answer that the assistant is partway through, if it is:
-	var lost, kept bool // thinking
-	edits.Remove(body.Get("messages"), func(message rawjson.Value) bool {
-		content := message.Get("content")
-		if message.Get("role").Is("user") && !hasToolResult(content) {
-			lost, kept = false, false
-		}
-		if content.Kind() != rawjson.Array || content.Empty() {
-			return false
-		}
-		return edits.Remove(content, func(block rawjson.Value) bool {
-			if isForeignThinking(block, claude) {
-				notes.Add(foreignReasoning)
-				lost = true
-				return true
-			}
-			_, isThinking := signatureOf(block)
-			kept = kept || isThinking
-			return false
-		}) == 0
-	})
-
-	thinking := body.Get("thinking")
-	if !claude || !lost || kept || !thinking.Get("type").Is("enabled") {
+func clampTokens(edits *rawjson.Edits, body rawjson.Value, ceiling int, notes *dialect.Notes) {
+	limit := body.Get("max_tokens")
+	asked, _ := limit.Int()
+	if notes.ClampTokens(asked, ceiling) == asked {
 		return
 	}
-	notes.Add(thinkingPaused)
-	edits.Replace(thinking, []byte(`{"type":"disabled"}`))
-	if list := body.Get("context_management").Get("edits"); list.Kind() == rawjson.Array {
-		edits.Remove(list, func(edit rawjson.Value) bool { // refused without thinking
-			return bytes.HasPrefix(edit.Get("type").Bytes(), []byte("clear_thinking"))
-		})
+	edits.Replace(limit, strconv.AppendInt(nil, int64(ceiling), 10))
+	budget := body.Get("thinking").Get("budget_tokens")
+	if tokens, _ := budget.Int(); tokens >= ceiling {
+		edits.Replace(budget, strconv.AppendInt(nil, int64(claude.FitBudget(tokens, ceiling, notes)), 10))
 	}
 }
 
-func hasToolResult(content rawjson.Value) bool {
-	for block := range content.Items() {
-		if block.Get("type").Is("tool_result") {
-			return true
-		}
+// embed puts a file's content in place of its link. If that is of a type which
+// the provider does not take, the provider says so.
+func embed(edits *rawjson.Edits, file *llm.Media) {
+	source := file.Origin.Get("source")
+	if !source.IsSet() {
+		return
 	}
-	return false
+	var w rawjson.Writer
+	writeSource(&w, file)
+	edits.Replace(source, w.Buf)
+	if kind, _ := file.Sniff(); (kind == llm.Image || kind == llm.Document) && !file.Origin.Get("type").Is(string(kind)) {
+		edits.Set(file.Origin, "type", rawjson.Quote(kind))
+	}
 }

@@ -68,6 +68,11 @@ func (d *requestDecoder) appendBlock(blocks []llm.Block, block rawjson.Value) []
 	case "redacted_thinking":
 		return append(blocks, &llm.Reasoning{Seal: openSignature(text("data"), true)})
 	case "tool_use":
+		if _, carrier, found := dialect.CutCarrier(text("id")); found {
+			for _, reasoning := range dialect.OpenCarrier(carrier) {
+				blocks = append(blocks, reasoning)
+			}
+		}
 		return append(blocks, &llm.ToolCall{
 			ID:        providerCallID(text("id")),
 			Name:      text("name"),

@@ -9,8 +9,6 @@ import (
 	"github.com/sluicegw/sluice/libs/internal/rawjson"
 )
 
-const foreignReasoning = "earlier reasoning was dropped: it came from another provider"
-
 // wrappedID starts the stand-in for a call id that this API does not allow. The
 // rest is the id in unpadded URL-safe base64, since some models parse their own
 // ids and must get them back. Clients store these: the format must stay readable.
@@ -27,8 +25,9 @@ func clientCallID(id rawjson.String) rawjson.String {
 	}
 }
 
-// providerCallID undoes clientCallID.
+// providerCallID undoes clientCallID, and leaves out a carrier.
 func providerCallID(id rawjson.String) rawjson.String {
+	id, _, _ = dialect.CutCarrier(id)
 	if encoded, ok := bytes.CutPrefix(id, []byte(wrappedID)); ok {
 		if original, err := base64.RawURLEncoding.AppendDecode(nil, encoded); err == nil {
 			return rawjson.AppendEscaped(nil, original)
@@ -58,17 +57,18 @@ func openSignature(signature rawjson.String, redacted bool) llm.Seal {
 	return llm.Seal{}
 }
 
-// signatureOf returns what vouches for a block, if the block is thinking.
-func signatureOf(block rawjson.Value) (signature rawjson.String, isThinking bool) {
-	switch string(block.Get("type").Bytes()) {
-	case "thinking":
-		return block.Get("signature").Escaped(), true
-	case "redacted_thinking":
-		return block.Get("data").Escaped(), true
-	default:
-		return nil, false
+// signatureOf returns what vouches for a block of thinking.
+func signatureOf(block rawjson.Value) rawjson.String {
+	if block.Get("type").Is("redacted_thinking") {
+		return block.Get("data").Escaped()
 	}
+	return block.Get("signature").Escaped()
 }
+
+// ridesInID reports whether a seal goes in the id of the next tool call. It has
+// nothing to show, and as a block it would surprise a client that did not ask
+// for thinking. With no call after it, its provider does not need it back.
+func ridesInID(seal llm.Seal) bool { return seal.Redacted && seal.Issuer != dialect.IssuerAnthropic }
 
 func writeReasoning(w *rawjson.Writer, text, signature rawjson.String, redacted bool) {
 	if redacted {
@@ -76,19 +76,4 @@ func writeReasoning(w *rawjson.Writer, text, signature rawjson.String, redacted 
 	} else {
 		w.Literal(`"type":"thinking"`).Key("thinking").String(text).Key("signature").String(signature)
 	}
-}
-
-// writeInput writes a tool call's arguments, which here must be an object, and
-// reports whether they were one. If not, it wraps them as Anthropic advises.
-func writeInput(w *rawjson.Writer, arguments []byte) bool {
-	switch arguments = bytes.TrimSpace(arguments); {
-	case len(arguments) == 0 || string(arguments) == "null":
-		w.Literal("{}")
-	case arguments[0] == '{' && rawjson.Valid(arguments):
-		w.Raw(arguments)
-	default:
-		w.Object().Key("INVALID_JSON").Bytes(arguments).EndObject()
-		return false
-	}
-	return true
 }

@@ -27,7 +27,7 @@ func (Dialect) DecodeReply(body rawjson.Value, _ dialect.Target) (*llm.Reply, er
 func decodeMessage(message rawjson.Value, reply *llm.Reply) {
 	reply.ID, reply.Model, reply.Stop = message.Get("id").Text(), message.Get("model").Text(), llm.StopEnd
 	decodeStop(message, &reply.Summary)
-	decodeUsage(message.Get("usage"), &reply.Usage)
+	decodeUsage(message.Get("usage"), &reply.Summary)
 	for item := range message.Get("content").Items() {
 		if block := decodeBlock(item, &reply.Warnings); block != nil {
 			reply.Blocks = append(reply.Blocks, block)
@@ -44,10 +44,9 @@ func decodeBlock(block rawjson.Value, warnings *llm.Warnings) llm.Block {
 		}
 		return &llm.Text{Text: block.Get("text").Escaped()}
 	case "thinking", "redacted_thinking":
-		signature, _ := signatureOf(block)
 		return &llm.Reasoning{
 			Text: block.Get("thinking").Escaped(),
-			Seal: llm.Seal{Issuer: dialect.IssuerAnthropic, Data: signature, Redacted: string(kind) != "thinking"},
+			Seal: llm.Seal{Issuer: dialect.IssuerAnthropic, Data: signatureOf(block), Redacted: string(kind) != "thinking"},
 		}
 	case "tool_use":
 		call := &llm.ToolCall{ID: block.Get("id").Escaped(), Name: block.Get("name").Escaped()}
@@ -79,7 +78,8 @@ func decodeStop(message rawjson.Value, into *llm.Summary) {
 }
 
 // decodeUsage updates the counts that usage has. They are running totals.
-func decodeUsage(usage rawjson.Value, u *llm.Usage) {
+func decodeUsage(usage rawjson.Value, into *llm.Summary) {
+	u := &into.Usage
 	uncached := llm.Maybe(u.Input.Value-u.CacheRead.Value-u.CacheWrite.Value, u.Input.Set)
 	// Some compatible servers repeat as 0, at the end, what they counted at the start.
 	update := func(count *llm.Opt[int], value rawjson.Value) {
@@ -95,6 +95,12 @@ func decodeUsage(usage rawjson.Value, u *llm.Usage) {
 			update(&u.CacheRead, value)
 		case "cache_creation_input_tokens":
 			update(&u.CacheWrite, value)
+		case "cache_creation":
+			update(&u.CacheWriteHour, value.Get("ephemeral_1h_input_tokens"))
+		case "service_tier":
+			if !value.Empty() {
+				into.Tier = value.Text()
+			}
 		case "output_tokens":
 			update(&u.Output, value)
 		case "output_tokens_details":

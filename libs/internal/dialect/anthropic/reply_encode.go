@@ -10,17 +10,23 @@ import (
 func (Dialect) EncodeReply(w *rawjson.Writer, reply *llm.Reply, _ dialect.Head) {
 	writeEnvelope(w, &reply.Summary)
 	w.Key("content").Array()
+	var riders []*llm.Reasoning
 	for _, block := range reply.Blocks {
-		w.Object()
 		switch b := block.(type) {
 		case *llm.Text:
-			w.Literal(`"type":"text"`).Key("text").String(b.Text)
+			w.Object().Literal(`"type":"text"`).Key("text").String(b.Text).EndObject()
 		case *llm.Reasoning:
-			writeReasoning(w, b.Text, clientSignature(b.Seal), b.Seal.Redacted)
+			if ridesInID(b.Seal) {
+				riders = append(riders, b)
+				continue
+			}
+			writeReasoning(w.Object(), b.Text, clientSignature(b.Seal), b.Seal.Redacted)
+			w.EndObject()
 		case *llm.ToolCall:
-			writeToolUse(w, b.ID, b.Name, b.Arguments)
+			writeToolUse(w.Object(), b, riders)
+			w.EndObject()
+			riders = nil
 		}
-		w.EndObject()
 	}
 	w.EndArray()
 	writeStop(w, &reply.Summary)
@@ -37,9 +43,9 @@ func writeEnvelope(w *rawjson.Writer, summary *llm.Summary) {
 	w.Object().Key("id").Text(id).Literal(`"type":"message","role":"assistant"`).Key("model").Text(summary.Model)
 }
 
-func writeToolUse(w *rawjson.Writer, id, name rawjson.String, arguments []byte) {
-	w.Literal(`"type":"tool_use"`).Key("id").String(clientCallID(id)).Key("name").String(name)
-	writeInput(w.Key("input"), arguments)
+func writeToolUse(w *rawjson.Writer, call *llm.ToolCall, riders []*llm.Reasoning) {
+	w.Literal(`"type":"tool_use"`).Key("id").String(dialect.CarryingID(clientCallID(call.ID), riders)).Key("name").String(call.Name)
+	dialect.WriteArguments(w.Key("input"), call.Arguments)
 }
 
 func writeStop(w *rawjson.Writer, summary *llm.Summary) {
@@ -63,6 +69,10 @@ func writeUsage(w *rawjson.Writer, u llm.Usage) {
 		Key("cache_creation_input_tokens").Int(u.CacheWrite.Value).
 		Key("cache_read_input_tokens").Int(u.CacheRead.Value).
 		Key("output_tokens").Int(u.Output.Value)
+	if hour := u.CacheWriteHour; hour.Set {
+		w.Key("cache_creation").Object().Key("ephemeral_5m_input_tokens").Int(max(u.CacheWrite.Value-hour.Value, 0)).
+			Key("ephemeral_1h_input_tokens").Int(hour.Value).EndObject()
+	}
 	if u.Reasoning.Set {
 		w.Key("output_tokens_details").Object().Key("thinking_tokens").Int(u.Reasoning.Value).EndObject()
 	}

@@ -187,7 +187,7 @@ var decodings = []translation{
 	{
 		"a text document", "local",
 		`"messages":[{"role":"user","content":[{"type":"document","title":"T","source":{"type":"text","data":"d"},"citations":{"enabled":true}}]}]`,
-		`"messages":[{"role":"user","content":[{"type":"text","text":"title: T"},{"type":"text","text":"d"}]}]`, []string{"citations"},
+		`"messages":[{"role":"user","content":"title: T\n\nd"}]`, []string{"citations"},
 	},
 	{
 		// Clients have stored these two literals.

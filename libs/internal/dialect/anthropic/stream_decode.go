@@ -1,9 +1,6 @@
 package anthropic
 
 import (
-	"bytes"
-	"errors"
-
 	"github.com/sluicegw/sluice/libs/internal/dialect"
 	"github.com/sluicegw/sluice/libs/internal/llm"
 	"github.com/sluicegw/sluice/libs/internal/rawjson"
@@ -12,19 +9,15 @@ import (
 
 type streamDecoder struct {
 	summary llm.Summary
-	block   openBlock
-}
-
-type openBlock struct {
-	kind    llm.BlockKind // 0 between blocks, and in one that has no neutral form
-	started bool          // text and thinking start only once they hold something
-	seal    llm.Seal
+	blocks  dialect.Sequence
 	// input is what a tool call's start held. It counts only if no delta follows.
 	input rawjson.String
 }
 
 // NewStreamDecoder implements [dialect.Provider].
-func (Dialect) NewStreamDecoder(dialect.Target) dialect.StreamDecoder { return new(streamDecoder) }
+func (Dialect) NewStreamDecoder(dialect.Target) dialect.StreamDecoder {
+	return &streamDecoder{blocks: dialect.Sequence{Issuer: dialect.IssuerAnthropic}}
+}
 
 func (d *streamDecoder) Summary() *llm.Summary { return &d.summary }
 
@@ -48,7 +41,7 @@ func (d *streamDecoder) Decode(frame *dialect.Frame, message sse.Message, doc *r
 		return d.delta(frame, event.Get("delta"))
 	case "content_block_start":
 		d.endBlock(frame)
-		d.startBlock(frame, event.Get("content_block"))
+		return d.startBlock(frame, event.Get("content_block"))
 	case "content_block_stop":
 		d.endBlock(frame)
 	case "message_start":
@@ -59,7 +52,7 @@ func (d *streamDecoder) Decode(frame *dialect.Frame, message sse.Message, doc *r
 		frame.Content = len(reply.Blocks) > 0
 	case "message_delta":
 		decodeStop(event.Get("delta"), &d.summary)
-		decodeUsage(event.Get("usage"), &d.summary.Usage)
+		decodeUsage(event.Get("usage"), &d.summary)
 	case "message_stop":
 		d.endBlock(frame)
 		frame.Last = true
@@ -71,44 +64,41 @@ func (d *streamDecoder) Decode(frame *dialect.Frame, message sse.Message, doc *r
 	return nil
 }
 
-func (d *streamDecoder) startBlock(frame *dialect.Frame, block rawjson.Value) {
+func (d *streamDecoder) startBlock(frame *dialect.Frame, block rawjson.Value) error {
 	switch b := decodeBlock(block, &d.summary.Warnings).(type) {
 	case *llm.Text:
-		d.block.kind = llm.TextBlock
-		d.write(frame, b.Text)
+		d.blocks.Text(frame, b.Text)
 	case *llm.Reasoning:
-		d.block.kind, d.block.seal = llm.ReasoningBlock, b.Seal
-		d.block.seal.Data = bytes.Clone(b.Seal.Data)
 		if b.Seal.Redacted {
-			d.start(frame, llm.Event{Seal: d.block.seal})
+			d.blocks.Redacted(frame, b.Seal)
+			break
 		}
-		d.write(frame, b.Text)
+		d.blocks.Thought(frame, b.Text)
+		return d.blocks.Sign(frame, b.Seal.Data)
 	case *llm.ToolCall:
-		d.block.kind, d.block.input = llm.ToolCallBlock, rawjson.AppendEscaped(nil, b.Arguments)
-		d.start(frame, llm.Event{ID: b.ID, Name: b.Name})
+		d.blocks.Call(frame, b.ID, b.Name)
+		d.input = rawjson.AppendEscaped(nil, b.Arguments)
 	default:
 		frame.Content = true
 	}
+	return nil
 }
 
 func (d *streamDecoder) delta(frame *dialect.Frame, delta rawjson.Value) error {
 	switch string(delta.Get("type").Bytes()) {
 	case "text_delta":
-		d.expect(frame, llm.TextBlock)
-		d.write(frame, delta.Get("text").Escaped())
+		d.flushInput(frame)
+		d.blocks.Text(frame, delta.Get("text").Escaped())
 	case "thinking_delta":
-		d.expect(frame, llm.ReasoningBlock)
-		d.write(frame, delta.Get("thinking").Escaped())
+		d.flushInput(frame)
+		d.blocks.Thought(frame, delta.Get("thinking").Escaped())
 	case "signature_delta":
-		d.expect(frame, llm.ReasoningBlock)
-		d.block.seal.Data = append(d.block.seal.Data, delta.Get("signature").Escaped()...)
-		if frame.Content = true; len(d.block.seal.Data) > dialect.MaxHeld {
-			return errLongSignature
-		}
+		d.flushInput(frame)
+		return d.blocks.Sign(frame, delta.Get("signature").Escaped())
 	case "input_json_delta":
-		if arguments := delta.Get("partial_json").Escaped(); d.block.kind == llm.ToolCallBlock && len(arguments) > 0 {
-			d.block.input = nil
-			d.write(frame, arguments)
+		if arguments := delta.Get("partial_json").Escaped(); len(arguments) > 0 {
+			d.input = nil
+			d.blocks.Arguments(frame, arguments)
 		}
 	case "citations_delta":
 		d.summary.Warnings.Add(droppedCitations)
@@ -116,35 +106,12 @@ func (d *streamDecoder) delta(frame *dialect.Frame, delta rawjson.Value) error {
 	return nil
 }
 
-var errLongSignature = errors.New("it has a signature that does not end")
-
-// expect opens a block for a delta, if the server did not.
-func (d *streamDecoder) expect(frame *dialect.Frame, kind llm.BlockKind) {
-	if d.block.kind != kind {
-		d.endBlock(frame)
-		d.block.kind, d.block.seal.Issuer = kind, dialect.IssuerAnthropic
-	}
-}
-
-func (d *streamDecoder) start(frame *dialect.Frame, event llm.Event) {
-	if !d.block.started {
-		event.Step, event.Block = llm.Start, d.block.kind
-		frame.Events, frame.Content, d.block.started = append(frame.Events, event), true, true
-	}
-}
-
-func (d *streamDecoder) write(frame *dialect.Frame, delta rawjson.String) {
-	if len(delta) > 0 {
-		d.start(frame, llm.Event{})
-		frame.Events, frame.Content = append(frame.Events, llm.Event{Step: llm.Delta, Block: d.block.kind, Delta: delta}), true
-	}
+func (d *streamDecoder) flushInput(frame *dialect.Frame) {
+	d.blocks.Arguments(frame, d.input)
+	d.input = nil
 }
 
 func (d *streamDecoder) endBlock(frame *dialect.Frame) {
-	d.write(frame, d.block.input)
-	if d.block.started || len(d.block.seal.Data) > 0 {
-		d.start(frame, llm.Event{})
-		frame.Events = append(frame.Events, llm.Event{Step: llm.End, Block: d.block.kind, Seal: d.block.seal})
-	}
-	d.block = openBlock{}
+	d.flushInput(frame)
+	d.blocks.End(frame)
 }

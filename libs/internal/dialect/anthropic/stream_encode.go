@@ -1,13 +1,17 @@
 package anthropic
 
 import (
+	"bytes"
+
 	"github.com/sluicegw/sluice/libs/internal/dialect"
 	"github.com/sluicegw/sluice/libs/internal/llm"
 	"github.com/sluicegw/sluice/libs/internal/rawjson"
 )
 
 type streamEncoder struct {
-	index int // of the open block
+	index  int              // of the open block
+	riders []*llm.Reasoning // for the id of the next tool call
+	held   int              // bytes of seals, which bounds riders
 }
 
 // NewStreamEncoder implements [dialect.Client].
@@ -27,6 +31,8 @@ func (*streamEncoder) Begin(w *rawjson.Writer, summary *llm.Summary) {
 
 func (e *streamEncoder) Event(w *rawjson.Writer, event *llm.Event) {
 	switch {
+	case ridesInID(event.Seal):
+		e.hold(event)
 	case event.Step == llm.Start:
 		e.start(w, event)
 	case event.Step == llm.End:
@@ -44,13 +50,26 @@ func (e *streamEncoder) Event(w *rawjson.Writer, event *llm.Event) {
 	}
 }
 
+func (e *streamEncoder) hold(event *llm.Event) {
+	const costOfOne = 128
+	if event.Step != llm.End {
+		return
+	}
+	if e.held += costOfOne + len(event.Seal.Data); e.held <= dialect.MaxHeld {
+		rider := &llm.Reasoning{Seal: event.Seal}
+		rider.Seal.Data = bytes.Clone(rider.Seal.Data)
+		e.riders = append(e.riders, rider)
+	}
+}
+
 func (e *streamEncoder) start(w *rawjson.Writer, event *llm.Event) {
 	openEvent(w, "content_block_start").Key("index").Int(e.index).Key("content_block").Object()
 	switch {
 	case event.Block == llm.TextBlock:
 		w.Literal(`"type":"text","text":""`)
 	case event.Block == llm.ToolCallBlock:
-		writeToolUse(w, event.ID, event.Name, nil)
+		writeToolUse(w, &llm.ToolCall{ID: event.ID, Name: event.Name}, e.riders)
+		e.riders = nil
 	case event.Seal.Redacted:
 		writeReasoning(w, nil, clientSignature(event.Seal), true)
 	default:

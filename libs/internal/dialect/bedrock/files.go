@@ -38,7 +38,7 @@ func (e *requestEncoder) file(file *llm.Media) {
 	kind, format := fileFormat(file)
 	switch t := e.traits; {
 	case len(file.URL) > 0 && !t.takesLink(file):
-		e.notes.Refuse(file.Origin, "a link that neither the gateway nor the provider reads")
+		e.notes.Refuse(file.Origin, dialect.UnreadLink)
 	case format == "":
 		e.notes.Refuse(file.Origin, fmt.Sprintf("a file of type %.80q", file.Type))
 	case kind == llm.Video && t.family != "" && !t.isNova(), kind == llm.Audio && t.claude.Claude:

@@ -100,9 +100,6 @@ func (e *requestEncoder) messages(turns []dialect.Turn) {
 func (e *requestEncoder) content(key string, blocks []llm.Block) {
 	e.w.Key(key).Array()
 	for _, block := range blocks {
-		if dialect.Blank(block) { // in a tool result
-			continue
-		}
 		e.w.Object()
 		e.block(block)
 		e.w.EndObject()
@@ -125,16 +122,24 @@ func (e *requestEncoder) block(block llm.Block) {
 		dialect.WriteEarlierArguments(w.Key("input"), b, e.notes)
 		w.EndObject()
 	case *llm.ToolResult:
-		w.Key("toolResult").Object().Key("toolUseId").String(e.fitID(e.ids.Result(b.CallID)))
-		if e.content("content", b.Content); b.Failed && e.traits.resultStatus {
-			w.Literal(`"status":"error"`)
-		} else {
-			e.notes.Lacks("is_error", b.Failed)
-		}
-		w.EndObject()
+		e.result(b)
 	default:
 		e.notes.Refuse(block.Meta().Origin, dialect.Describe(block))
 	}
+}
+
+func (e *requestEncoder) result(result *llm.ToolResult) {
+	w := e.w.Key("toolResult").Object().Key("toolUseId").String(e.fitID(e.ids.Result(result.CallID)))
+	content := slices.DeleteFunc(slices.Clone(result.Content), dialect.Blank)
+	if result.Failed && len(content) == 0 { // which Converse refuses
+		content = append(content, &llm.Text{Text: rawjson.String("Error")})
+	}
+	if e.content("content", content); result.Failed && e.traits.resultStatus {
+		w.Literal(`"status":"error"`)
+	} else {
+		e.notes.Lacks("is_error", result.Failed)
+	}
+	w.EndObject()
 }
 
 // fitID leaves an id as it is if it can: some models parse their own. Converse

@@ -67,6 +67,15 @@ func maxOutput(version int, opus bool) int {
 	}
 }
 
+// CertainMaxOutput is MaxOutput, or 0 if the model may write more: Claude 3.7
+// does with a beta header, and of one newer than any known it is a guess.
+func (m Model) CertainMaxOutput() int {
+	if m.Version == 37 || m.Version > 50 {
+		return 0
+	}
+	return m.MaxOutput
+}
+
 // Schemas reports whether the model can be held to a JSON schema.
 func (m Model) Schemas() bool { return m.Version == 0 || m.Version >= 41 }
 

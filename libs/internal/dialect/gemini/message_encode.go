@@ -208,7 +208,7 @@ func (e *requestEncoder) file(file *llm.Media) {
 func (e *requestEncoder) link(file *llm.Media, kind llm.MediaKind, mediaType string) {
 	switch {
 	case !e.TakesLink(file, dialect.Target{}):
-		e.notes.Refuse(file.Origin, "a link that neither the gateway nor the provider reads")
+		e.notes.Refuse(file.Origin, dialect.UnreadLink)
 	case isYouTube(parseLink(file)):
 		mediaType = usualType[llm.Video]
 	case e.Vertex:
