@@ -12,20 +12,14 @@ import (
 
 // Forward implements [dialect.Forwarder].
 func (d Dialect) Forward(body rawjson.Value, head dialect.Head, target dialect.Target, notes *dialect.Notes) rawjson.Edits {
-	var (
-		edits    rawjson.Edits
-		unwanted rawjson.Value
-		model    = claude.Of(target)
-	)
-	if d.Vertex {
-		unwanted = body.Get("model")
+	var edits rawjson.Edits
+	if name := body.Get("model"); d.Vertex {
+		edits.Remove(body, func(member rawjson.Value) bool { return member == name })
 		edits.Set(body, "anthropic_version", []byte(vertexVersion))
 	} else if target.Model != head.Model {
-		edits.Replace(body.Get("model"), rawjson.Quote(target.Model))
+		edits.Replace(name, rawjson.Quote(target.Model))
 	}
-	if d.Vertex || head.Credentials.IsSet() {
-		edits.Remove(body, func(member rawjson.Value) bool { return member == unwanted || member == head.Credentials })
-	}
+	model := claude.Of(target)
 	if head.Carriers {
 		mendHistory(&edits, body, model.Claude || target.Official || d.Vertex, notes)
 	}
