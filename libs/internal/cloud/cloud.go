@@ -24,11 +24,11 @@ type Signer interface {
 }
 
 // errorCode matches a token server's code for a failure, and no credential.
-var errorCode = regexp.MustCompile(`^[A-Za-z_.]{1,48}$`)
+var errorCode = regexp.MustCompile(`^[A-Za-z_.]+$`)
 
 // refusal describes a token server's answer.
 func refusal(status int, code string) error {
-	if errorCode.MatchString(code) {
+	if len(code) < 48 && errorCode.MatchString(code) {
 		return fmt.Errorf("the token server answered %d (%s)", status, code)
 	}
 	return fmt.Errorf("the token server answered %d", status)

@@ -3,13 +3,18 @@ package config
 import (
 	"fmt"
 	"slices"
+	"strings"
 )
 
 // credentials gives p what its config names, or else its type's defaults, or
 // else what is standard for its vendor. It returns the place that decided.
 func (b *builder) credentials(p *Provider, s *providerSchema, v Vendor) (at place) {
-	key, account := b.keyLocation(s, v), s.AccountLocation
-	if key.given() && account.given() && v.Family == FamilyVertex {
+	key := b.keyLocation(s, v)
+	var account setting[keyLocation]
+	if v.Family == FamilyVertex {
+		account = s.AccountLocation
+	}
+	if key.given() && account.given() {
 		b.fail(key.at, "cannot be used together with credential_location; keep one of the two")
 	}
 	if v.isAWS() {
@@ -26,8 +31,9 @@ func (b *builder) credentials(p *Provider, s *providerSchema, v Vendor) (at plac
 		p.Credential, p.GCP.Account = b.follow(account, v, b.readAccount)
 		return account.at
 	case key.given():
-		cred, secret := b.follow(key, v, b.readKey)
-		p.Credential, p.Credential.Key = cred, secret
+		var secret Secret
+		p.Credential, secret = b.follow(key, v, b.readKey)
+		p.Credential.Key = secret
 		return key.at
 	case p.Official || v.Family == FamilyKey && v.BaseURL == "":
 		b.standardCredentials(p, v)
@@ -46,8 +52,8 @@ func (b *builder) keyLocation(s *providerSchema, v Vendor) setting[keyLocation] 
 		return s.KeyLocation
 	}
 	key := source{literal, s.Key.value.Reveal()}
-	// Local servers are often given a key such as "none", which is sent as it is.
-	if _, name := cutKind(key.name); name != "" || v.isCloud() {
+	// Outside the clouds a bare word is a key: local servers are often given "none".
+	if strings.Contains(key.name, "::") || v.isCloud() {
 		if err := (*inline)(&key).parse(key.name); err != nil {
 			b.fail(s.Key.at, "%v", err)
 		}

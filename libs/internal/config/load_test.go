@@ -2,6 +2,7 @@ package config
 
 import (
 	"encoding/binary"
+	"encoding/json"
 	"fmt"
 	"log/slog"
 	"net/url"
@@ -19,6 +20,28 @@ import (
 var testVendors = []Vendor{
 	{Name: "openai", BaseURL: "https://api.openai.com/v1", KeyEnvs: []string{"OPENAI_API_KEY"}, Prefixes: []string{"gpt-", "o3"}},
 	{Name: "anthropic", BaseURL: "https://api.anthropic.com/v1", KeyEnvs: []string{"ANTHROPIC_API_KEY"}, Prefixes: []string{"claude-"}},
+	{Name: "echo", Family: FamilyLocal},
+}
+
+const testVertexURL = "https://{location-}aiplatform.googleapis.com/v1"
+
+// everyKind has a vendor of each family and with each trait.
+var everyKind = []Vendor{
+	{Name: "openai", BaseURL: "https://api.openai.com/v1", KeyEnvs: []string{"OPENAI_API_KEY"}, Prefixes: []string{"gpt-"}, Responses: true},
+	{Name: "anthropic", BaseURL: "https://api.anthropic.com/v1", KeyEnvs: []string{"ANTHROPIC_API_KEY"}, Caches: true},
+	{Name: "groq", BaseURL: "https://api.groq.com/openai/v1", KeyEnvs: []string{"GROQ_API_KEY"}, Options: []string{"reasoning_format"}},
+	{Name: "vllm", KeyEnvs: []string{"VLLM_API_KEY"}, KeyOptional: true},
+	{Name: "azure", Family: FamilyAzure, KeyEnvs: []string{"AZURE_API_KEY", "AZURE_OPENAI_API_KEY"}, Responses: true},
+	{
+		Name: "aws_bedrock", Family: FamilyBedrock, BaseURL: "https://bedrock-runtime.{region}.amazonaws.com",
+		KeyEnvs: []string{"AWS_BEARER_TOKEN_BEDROCK"}, Caches: true,
+	},
+	{Name: "aws_sagemaker", Family: FamilySageMaker, BaseURL: "https://runtime.sagemaker.{region}.amazonaws.com"},
+	{Name: "gcp_vertex_gemini", Aliases: []string{"gcp_vertex"}, Family: FamilyVertex, BaseURL: testVertexURL},
+	{
+		Name: "gcp_vertex_anthropic", Aliases: []string{"gcp_vertex"}, Family: FamilyVertex, BaseURL: testVertexURL,
+		Prefixes: []string{"claude-"}, Caches: true,
+	},
 	{Name: "echo", Family: FamilyLocal},
 }
 
@@ -297,6 +320,7 @@ func FuzzLoad(f *testing.F) {
 	f.Add(plainYAML, true)
 	f.Add("[[providers]]\nname='p'\ntype='echo'\n[[api_keys]]\nkey='k'\n[models]\nm={routing=['p']}", false)
 	f.Add("models: {a: &x {providers: {p: {type: echo}}}, b: {<<: [*x]}}\n---\n", true)
+	f.Add("providers: [{name: p, type: aws_bedrock, region: r, extra_body: {a: [1, ~]}, extra_headers: {a: b}}]\nmodels: {m: {routing: p}}", true)
 	dir := f.TempDir()
 	f.Fuzz(func(t *testing.T, content string, isYAML bool) {
 		path := filepath.Join(dir, "c.toml")
@@ -304,7 +328,7 @@ func FuzzLoad(f *testing.F) {
 			path = filepath.Join(dir, "c.yaml")
 		}
 		write(t, path, content)
-		cfg, err := Load(Source{Path: path, Vendors: testVendors})
+		cfg, err := Load(Source{Path: path, Vendors: everyKind})
 		if err != nil {
 			return
 		}
@@ -315,6 +339,11 @@ func FuzzLoad(f *testing.F) {
 			for _, p := range m.Routing {
 				if p.Type == "" || p.ModelName == "" || (p.BaseURL == nil) != (p.Type == "echo") {
 					t.Fatalf("model %q has the incomplete provider %+v", m.Name, p)
+				}
+				for _, edit := range p.ExtraBody {
+					if len(edit.Path) == 0 || edit.Value != nil && !json.Valid(edit.Value) {
+						t.Fatalf("model %q has the bad edit %q", m.Name, edit)
+					}
 				}
 			}
 		}

@@ -104,7 +104,7 @@ func (r Rates) tierFactor(tier string) float64 {
 		return r.flex
 	case "batch":
 		return r.batch
-	case "priority":
+	case "priority", "fast":
 		return r.priority
 	default:
 		return 0
