@@ -1,24 +1,24 @@
 package anthropic
 
 import (
-	"fmt"
 	"strings"
 	"testing"
 
 	"github.com/sluicegw/sluice/libs/internal/dialect"
+	"github.com/sluicegw/sluice/libs/internal/dialect/dialecttest"
 	"github.com/sluicegw/sluice/libs/internal/llm"
 	"github.com/sluicegw/sluice/libs/internal/rawjson"
-	"github.com/sluicegw/sluice/libs/internal/sse"
 )
 
 func TestReplyRoundTrip(t *testing.T) {
-	want := compact(t, `{"id":"i","type":"message","role":"assistant","model":"m","content":[
+	want := dialecttest.Compact(t, `{"id":"i","type":"message","role":"assistant","model":"m","content":[
 		{"type":"thinking","thinking":"","signature":"s"},{"type":"redacted_thinking","data":"d"},{"type":"text","text":"a\n"},
 		{"type":"tool_use","id":"c","name":"f","input":{"z":1,"a":2}},{"type":"tool_use","id":"d","name":"g","input":{}}],
 		"stop_reason":"stop_sequence","stop_sequence":"x",
 		"usage":{"input_tokens":3,"cache_creation_input_tokens":100,"cache_read_input_tokens":900,"output_tokens":40,
+		"cache_creation":{"ephemeral_5m_input_tokens":40,"ephemeral_1h_input_tokens":60},
 		"output_tokens_details":{"thinking_tokens":7}}}`)
-	reply, err := api.DecodeReply(parse(t, want), dialect.Target{})
+	reply, err := api.DecodeReply(dialecttest.Parse(t, want), dialect.Target{})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -38,7 +38,7 @@ func TestReplyRoundTrip(t *testing.T) {
 	}
 	encoder.Finish(&stream, &reply.Summary)
 	got, summary, err := decodeStream(t, string(stream.Buf))
-	if want := `<2 s>2 <2 d>2 <1 a\n >1 <3cf {\"z\":1,\"a\":2} >3 <3dg >3 last`; err != nil || got != want {
+	if want := `<thought #anthropic:s><thought !anthropic:d><text a` + "\n" + `><call c f {"z":1,"a":2}><call d g>.`; err != nil || got != want {
 		t.Errorf("events are %s, %v; want %s", got, err, want)
 	}
 	if summary.Usage != reply.Usage || summary.Stop != reply.Stop || summary.StopSequence != "x" {
@@ -50,7 +50,7 @@ func TestStopReasonsRoundTrip(t *testing.T) {
 	for name, reason := range stopReasons {
 		var w rawjson.Writer
 		writeStop(w.Object(), &llm.Summary{Stop: reason})
-		if got := parse(t, string(w.EndObject().Buf)).Get("stop_reason").Text(); stopReasons[got] != reason {
+		if got := dialecttest.Parse(t, string(w.EndObject().Buf)).Get("stop_reason").Text(); stopReasons[got] != reason {
 			t.Errorf("%s came back as %s", name, got)
 		}
 	}
@@ -69,6 +69,39 @@ func TestForeignReply(t *testing.T) {
 		if !strings.Contains(string(w.Buf), want) {
 			t.Errorf("%s lacks %s", w.Buf, want)
 		}
+	}
+}
+
+func TestBareSealsRideInCallIDs(t *testing.T) {
+	seal := func(data string) *llm.Reasoning {
+		return &llm.Reasoning{Seal: llm.Seal{Issuer: "gemini", Data: []byte(data), Redacted: true}}
+	}
+	reply := &llm.Reply{Blocks: []llm.Block{
+		seal("s"), &llm.Text{Text: []byte("a")}, &llm.ToolCall{ID: []byte("c.1"), Name: []byte("f")},
+		&llm.ToolCall{ID: []byte("d"), Name: []byte("g")}, seal("unused"),
+	}}
+	const id = "sluice_id_Yy4x__sluice1_W3siaSI6ImdlbWluaSIsImQiOiJzIiwiciI6dHJ1ZX1d" // clients have stored it
+	var w rawjson.Writer
+	api.EncodeReply(&w, reply, dialect.Head{})
+	dialecttest.CheckMembers(t, string(w.Buf), `"content":[{"type":"text","text":"a"},
+		{"type":"tool_use","id":"`+id+`","name":"f","input":{}},{"type":"tool_use","id":"d","name":"g","input":{}}]`)
+
+	var stream rawjson.Writer
+	encoder := api.NewStreamEncoder(dialect.Head{})
+	for _, event := range reply.Events() {
+		encoder.Event(&stream, &event)
+	}
+	if got, _, _ := decodeStream(t, string(stream.Buf)); got != "<text a><call "+id+" f><call d g>" || strings.Contains(string(stream.Buf), `"index":3`) {
+		t.Errorf("the stream is %s", stream.Buf)
+	}
+
+	request, err := api.DecodeRequest(dialecttest.Parse(t, dialecttest.Body(dialecttest.Returned(t, api, reply))))
+	if err != nil {
+		t.Fatal(err)
+	}
+	got := dialecttest.OutlineReply(t, &llm.Reply{Blocks: request.Messages[1].Blocks})
+	if answered := request.Messages[2].Blocks[0].(*llm.ToolResult).CallID; got != "<text a><thought !gemini:s><call c.1 f {}><call d g {}>." || string(answered) != "c.1" {
+		t.Errorf("it came back as %s, answered as %s", got, answered)
 	}
 }
 
@@ -91,35 +124,9 @@ func TestEncodeError(t *testing.T) {
 // decodeStream outlines a stream's events, and fails if its blocks overlap.
 func decodeStream(t *testing.T, stream string) (string, *llm.Summary, error) {
 	t.Helper()
-	decoder, messages := api.NewStreamDecoder(dialect.Target{}), sse.NewReader(strings.NewReader(stream), 1<<20)
-	var (
-		parts []string
-		open  llm.BlockKind
-		doc   rawjson.Doc
-	)
-	for message, err := messages.Next(); err == nil; message, err = messages.Next() {
-		var frame dialect.Frame
-		if err := decoder.Decode(&frame, message, &doc); err != nil {
-			return strings.Join(parts, " "), decoder.Summary(), err
-		}
-		for _, e := range frame.Events {
-			if (e.Step == llm.Start) != (open == 0) || open != 0 && e.Block != open || e.Block == 0 {
-				t.Fatalf("%+v came after %q", e, parts)
-			}
-			switch open = e.Block; e.Step {
-			case llm.Start:
-				parts = append(parts, fmt.Sprintf("<%d%s%s", e.Block, e.ID, e.Name))
-			case llm.Delta:
-				parts = append(parts, string(e.Delta))
-			case llm.End:
-				parts, open = append(parts, fmt.Sprintf("%s>%d", e.Seal.Data, e.Block)), 0
-			}
-		}
-		if frame.Last {
-			parts = append(parts, "last")
-		}
-	}
-	return strings.Join(parts, " "), decoder.Summary(), nil
+	decoder := api.NewStreamDecoder(dialect.Target{})
+	outline, err := dialecttest.Outline(t, decoder, stream)
+	return outline, decoder.Summary(), err
 }
 
 func event(kind, members string) string { return `data: {"type":"` + kind + `"` + members + "}\n\n" }
@@ -130,10 +137,10 @@ var (
 	stop    = event("content_block_stop", "")
 	streams = map[string]string{
 		start(`{"type":"text","text":""}`) + stop + event("future", ""):                                       "",
-		start(`{"type":"tool_use","id":"c","name":"f","input":{"a":1}}`) + event("message_stop", ""):          `<3cf {\"a\":1} >3 last`,
+		start(`{"type":"tool_use","id":"c","name":"f","input":{"a":1}}`) + event("message_stop", ""):          `<call c f {"a":1}>.`,
 		start(`{"type":"server_tool_use"}`) + delta(`{"type":"input_json_delta","partial_json":"{}"}`) + stop: "",
-		delta(`{"type":"thinking_delta","thinking":"a"}`) + delta(`{"type":"text_delta","text":"b"}`) + stop:  "<2 a >2 <1 b >1",
-		event("message_start", `,"message":{"content":[{"type":"text","text":"a"}]}`):                         "<1 a >1",
+		delta(`{"type":"thinking_delta","thinking":"a"}`) + delta(`{"type":"text_delta","text":"b"}`) + stop:  "<thought a><text b>",
+		event("message_start", `,"message":{"content":[{"type":"text","text":"a"}]}`):                         "<text a>",
 	}
 )
 
@@ -147,11 +154,12 @@ func TestDecodeStream(t *testing.T) {
 
 func TestStreamUsageIsARunningTotal(t *testing.T) {
 	_, summary, err := decodeStream(t,
-		event("message_start", `,"message":{"usage":{"input_tokens":3,"cache_read_input_tokens":90,"output_tokens":2}}`)+
+		event("message_start", `,"message":{"usage":{"input_tokens":3,"cache_read_input_tokens":90,"output_tokens":2,"service_tier":"priority",`+
+			`"cache_creation":{"ephemeral_1h_input_tokens":0}}}`)+
 			event("message_delta", `,"usage":{"input_tokens":0,"cache_read_input_tokens":100,"output_tokens":40}`)+
 			event("error", `,"error":{"type":"overloaded_error","message":"m"}`))
-	if want := (llm.Usage{Input: llm.Some(103), CacheRead: llm.Some(100), Output: llm.Some(40)}); summary.Usage != want {
-		t.Errorf("usage is %+v, want %+v", summary.Usage, want)
+	if want := (llm.Usage{Input: llm.Some(103), CacheRead: llm.Some(100), CacheWriteHour: llm.Some(0), Output: llm.Some(40)}); summary.Usage != want || summary.Tier != "priority" {
+		t.Errorf("summary is %+v, want the usage %+v", summary, want)
 	}
 	if err == nil || llm.AsError(err).Code != llm.CodeOverloaded {
 		t.Errorf("the error is %v, want an overload", err)

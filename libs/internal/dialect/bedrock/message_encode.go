@@ -20,9 +20,7 @@ func (e *requestEncoder) arrange() dialect.Conversation {
 	if t.noSystem {
 		c.FoldSystem(e.notes)
 	}
-	if !t.assistantMayOpen {
-		c.OpenWithUser(e.notes)
-	}
+	c.OpenWithUser(e.notes)
 	c.TrimPrefill()
 	c.MoveFiles(func(file *llm.Media) bool {
 		kind, _ := fileFormat(file)

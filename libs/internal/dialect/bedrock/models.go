@@ -18,7 +18,6 @@ type traits struct {
 	maxOutput int // 0 if not known
 
 	noSystem, noStops, noSampling bool
-	assistantMayOpen              bool
 	readsS3, schemas              bool
 
 	forcesTools  bool
@@ -53,7 +52,7 @@ var (
 // families describes a model by the rest of its name.
 var families = map[string]func(name string) traits{
 	"anthropic": func(string) traits {
-		return traits{assistantMayOpen: true, forcesTools: true, resultStatus: true, resultHolds: imagesAndPapers}
+		return traits{forcesTools: true, resultStatus: true, resultHolds: imagesAndPapers}
 	},
 	"amazon":   amazon,
 	"meta":     meta,
@@ -63,12 +62,12 @@ var families = map[string]func(name string) traits{
 	"qwen":     qwen,
 	"moonshot": func(name string) traits {
 		return traits{
-			noStops: true, assistantMayOpen: true, schemas: true, forcesTools: true, wantsReasoning: true,
+			noStops: true, schemas: true, forcesTools: true, wantsReasoning: true,
 			reasoning: reasoningField{always: strings.Contains(name, "thinking")},
 		}
 	},
 	"zai": func(string) traits {
-		return traits{noStops: true, assistantMayOpen: true, schemas: true, forcesTools: true, reasoning: onOrOff}
+		return traits{noStops: true, schemas: true, forcesTools: true, reasoning: onOrOff}
 	},
 	"xai": func(string) traits {
 		return traits{noStops: true, noSampling: true, forcesTools: true, reasoning: nested}
@@ -90,7 +89,7 @@ var families = map[string]func(name string) traits{
 // traitsOf reads a model's id, which may follow a region or an ARN. A name that
 // tells nothing, such as an application profile's, gets the request as it was made.
 func traitsOf(target dialect.Target) *traits {
-	t := traits{assistantMayOpen: true, readsS3: true, schemas: true, forcesTools: true, resultStatus: true, resultHolds: imagesAndPapers}
+	t := traits{readsS3: true, schemas: true, forcesTools: true, resultStatus: true, resultHolds: imagesAndPapers}
 	id := strings.ToLower(target.Model[strings.LastIndexByte(target.Model, '/')+1:])
 	for id != "" {
 		var family string
@@ -171,7 +170,7 @@ func openAI(name string) traits {
 }
 
 func qwen(name string) traits {
-	t := traits{noStops: true, assistantMayOpen: true, schemas: true}
+	t := traits{noStops: true, schemas: true}
 	if !strings.Contains(name, "coder") {
 		t.reasoning = reasoningField{on: `"reasoning_config":%q`, levels: threeLevels}
 	}

@@ -21,9 +21,15 @@ type Model struct {
 
 // Of describes a target's model.
 func Of(target dialect.Target) Model {
-	_, name, isClaude := strings.Cut(strings.ToLower(target.Model), "claude")
+	const maker = "claude"
+	name := strings.ToLower(target.Model)
+	at := strings.LastIndex(name, maker)
+	if at < 0 {
+		return Model{MaxOutput: target.MaxOutput}
+	}
+	name = name[at+len(maker):]
 	m := Model{
-		Claude:       isClaude,
+		Claude:       true,
 		Version:      version(name),
 		AlwaysThinks: strings.HasPrefix(name, "-fable") || strings.HasPrefix(name, "-mythos"),
 	}
