@@ -22,13 +22,15 @@ Flags:
                    and tensorzero.toml in the working folder
   --listen ADDR    host:port to listen on. Default: the configuration's, else
                    127.0.0.1:3000
-  --data-dir DIR   the folder for local state. This version stores none
+  --data-dir DIR   the folder for local state, made on first need. Default:
+                   .sluice beside the configuration, or in the working folder
   --version        print the version
   -h, --help       print this text
 
 With no configuration, the gateway serves each vendor whose key is in the
-environment (OPENAI_API_KEY, ANTHROPIC_API_KEY), and the model "echo", which
-needs none. SLUICE__SECTION__KEY sets any key, as in SLUICE__GATEWAY__PORT=8080.
+environment (OPENAI_API_KEY, ANTHROPIC_API_KEY, GEMINI_API_KEY and so on), and
+the model "echo", which needs none. SLUICE__SECTION__KEY sets any key, as in
+SLUICE__GATEWAY__PORT=8080.
 
 Exit status: 0 for success, 1 for a failure, 2 for a wrong command line.
 `
@@ -44,9 +46,10 @@ const (
 
 // A command is a parsed command line.
 type command struct {
-	action action
-	config string
-	listen string
+	action  action
+	config  string
+	listen  string
+	dataDir string
 }
 
 func parseArgs(args []string) (command, error) {
@@ -55,7 +58,7 @@ func parseArgs(args []string) (command, error) {
 	flags.SetOutput(io.Discard)
 	flags.StringVar(&cmd.config, "config", "", "")
 	flags.StringVar(&cmd.listen, "listen", "", "")
-	flags.String("data-dir", "", "")
+	flags.StringVar(&cmd.dataDir, "data-dir", "", "")
 	version := flags.Bool("version", false, "")
 
 	words, err := parseInterspersed(flags, args)

@@ -36,7 +36,7 @@ func run(ctx context.Context, args, environ []string, stdout, stderr io.Writer) 
 		return exitUsage
 	}
 
-	opts := gateway.Options{ConfigPath: cmd.config, Listen: cmd.listen, Environ: environ, Log: stdout}
+	opts := gateway.Options{ConfigPath: cmd.config, Listen: cmd.listen, DataDir: cmd.dataDir, Environ: environ, Log: stdout}
 	switch cmd.action {
 	case actionHelp:
 		_, err = io.WriteString(stdout, usage)

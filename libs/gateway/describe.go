@@ -72,18 +72,22 @@ func describe(w *strings.Builder, cfg *config.Config) {
 	}
 	row("models", "%s", strings.Join(names, ", "))
 
+	var unserved []string
 	for _, vendor := range cfg.Shorthand {
+		if vendor.Credential.Missing != "" {
+			unserved = append(unserved, vendor.Type)
+			continue
+		}
 		forms := []string{vendor.Type + "/MODEL"}
 		for _, rule := range cfg.Prefixes {
 			if rule.Provider.Type == vendor.Type {
 				forms = append(forms, rule.Prefix+"*")
 			}
 		}
-		if vendor.Credential.Missing != "" {
-			row(vendor.Type, "not served: %s", vendor.Credential.Missing)
-		} else {
-			row(vendor.Type, "key found; serves %s", strings.Join(forms, ", "))
-		}
+		row("serves", "%s", strings.Join(forms, ", "))
+	}
+	if len(unserved) > 0 {
+		row("no key", "%s", strings.Join(unserved, ", "))
 	}
 }
 

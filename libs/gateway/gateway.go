@@ -10,14 +10,17 @@ import (
 	"log/slog"
 	"net/http"
 	"os"
+	"path/filepath"
 
 	"github.com/sluicegw/sluice/libs/internal/api"
 	"github.com/sluicegw/sluice/libs/internal/auth"
 	"github.com/sluicegw/sluice/libs/internal/config"
+	"github.com/sluicegw/sluice/libs/internal/fetch"
 	"github.com/sluicegw/sluice/libs/internal/pipeline"
 	"github.com/sluicegw/sluice/libs/internal/provider"
 	"github.com/sluicegw/sluice/libs/internal/record"
 	"github.com/sluicegw/sluice/libs/internal/route"
+	"github.com/sluicegw/sluice/libs/internal/secret"
 	"github.com/sluicegw/sluice/libs/internal/upstream"
 	"github.com/sluicegw/sluice/libs/service"
 )
@@ -29,6 +32,9 @@ type Options struct {
 	ConfigPath string
 	// Listen overrides the configured address unless it is empty.
 	Listen string
+	// DataDir is the folder for local state, made on first need. If it is empty,
+	// it is .sluice beside the config file or in the working folder, unless Hosted.
+	DataDir string
 	// Hosted says that a platform receives the requests, so that the configured
 	// address tells nothing about who can send them.
 	Hosted bool
@@ -52,6 +58,8 @@ type Gateway struct {
 
 	state   api.State
 	pool    *upstream.Pool
+	fetcher *fetch.Fetcher
+	secrets *secret.Ring
 	lines   *record.Writer
 	log     *slog.Logger
 	metrics *record.Metrics
@@ -69,6 +77,11 @@ func Open(ctx context.Context, opts Options) (*Gateway, error) {
 	}
 	g := &Gateway{config: cfg, pool: upstream.NewPool(cfg.Gateway.Upstream), lines: record.NewWriter(opts.Log)}
 	g.log = slog.New(logHandler(g.lines, &cfg.Gateway))
+	if opts.DataDir == "" && !opts.Hosted {
+		opts.DataDir = filepath.Join(filepath.Dir(cfg.Path), ".sluice")
+	}
+	g.secrets = secret.NewRing(cfg.Gateway.Secrets, opts.DataDir, g.log)
+	g.fetcher = fetch.New(userAgent(), cfg.Gateway.Upstream.ExtraCAs)
 	g.metrics, err = record.NewMetrics(record.Gauges{Requests: g.state.Requests.Load, BodyBytes: g.state.Bodies.Used, DroppedLines: g.lines.Dropped})
 	if err != nil {
 		return nil, fmt.Errorf("set up metrics: %w", err)
@@ -80,6 +93,8 @@ func Open(ctx context.Context, opts Options) (*Gateway, error) {
 	return g, nil
 }
 
+func userAgent() string { return "sluice/" + service.Version() }
+
 func logHandler(w io.Writer, settings *config.Gateway) slog.Handler {
 	opts := &slog.HandlerOptions{Level: settings.LogLevel}
 	if settings.LogFormat == config.LogText {
@@ -90,14 +105,14 @@ func logHandler(w io.Writer, settings *config.Gateway) slog.Handler {
 
 // compile builds all that depends on the configuration, around what does not.
 func (g *Gateway) compile(cfg *config.Config, hosted bool) http.Handler {
-	version := service.Version()
-	var secrets []config.Secret
+	var secrets []string
 	for _, key := range cfg.APIKeys {
-		secrets = append(secrets, key.Key)
+		secrets = append(secrets, key.Key.Reveal())
 	}
-	routes := route.NewTable(cfg, func(p config.Provider) *provider.Provider {
-		secrets = append(secrets, p.Credential.Key)
-		return provider.New(p, g.pool, "sluice/"+version)
+	routes := route.NewTable(cfg, func(settings config.Provider) *provider.Provider {
+		p := provider.New(settings, g.pool, userAgent())
+		secrets = append(secrets, p.Secrets()...)
+		return p
 	})
 	var guard *auth.BrowserGuard
 	if !cfg.Gateway.Auth && !exposed(cfg, hosted) {
@@ -105,11 +120,11 @@ func (g *Gateway) compile(cfg *config.Config, hosted bool) http.Handler {
 	}
 	return api.New(api.Options{
 		Config:    cfg,
-		Version:   version,
+		Version:   service.Version(),
 		State:     &g.state,
 		Keys:      auth.NewKeys(cfg),
 		Guard:     guard,
-		Pipeline:  &pipeline.Pipeline{Routes: routes, Limits: cfg.Gateway.Limits},
+		Pipeline:  &pipeline.Pipeline{Routes: routes, Limits: cfg.Gateway.Limits, Secrets: g.secrets, Fetcher: g.fetcher, Fetch: cfg.Gateway.Fetch},
 		Recorders: []api.Recorder{record.NewLog(g.lines, g.log.Handler(), secrets), g.metrics},
 		Metrics:   g.metrics,
 	})
@@ -152,5 +167,6 @@ func (g *Gateway) Flush(ctx context.Context) error {
 // Close flushes, and lets go of connections. Call it when no request is in flight.
 func (g *Gateway) Close(ctx context.Context) error {
 	g.pool.Close()
+	g.fetcher.Close()
 	return errors.Join(g.Flush(ctx), g.metrics.Close(ctx))
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/sluicegw/sluice/libs/internal/dialect"
 	"github.com/sluicegw/sluice/libs/internal/dialect/anthropic"
 	"github.com/sluicegw/sluice/libs/internal/dialect/openai"
+	"github.com/sluicegw/sluice/libs/internal/dialect/responses"
 	"github.com/sluicegw/sluice/libs/internal/llm"
 	"github.com/sluicegw/sluice/libs/internal/pipeline"
 	"github.com/sluicegw/sluice/libs/internal/record"
@@ -56,15 +57,25 @@ type server struct {
 // An endpoint is a kind of inference request.
 type endpoint struct {
 	name   string // in records
+	method string
 	path   string
 	client dialect.Client
+	needs  config.Endpoint
 	count  bool
 }
 
+const storedPath = "/v1/responses/{id}"
+
 var endpoints = []endpoint{
-	{name: "chat_completions", path: "/v1/chat/completions", client: openai.Dialect{}},
-	{name: "messages", path: "/v1/messages", client: anthropic.Dialect{}},
-	{name: "count_tokens", path: "/v1/messages/count_tokens", client: anthropic.Dialect{}, count: true},
+	{name: "chat_completions", method: http.MethodPost, path: "/v1/chat/completions", client: responses.Chat{}, needs: config.EndpointChat},
+	{name: "messages", method: http.MethodPost, path: "/v1/messages", client: anthropic.Dialect{}, needs: config.EndpointChat},
+	{name: "count_tokens", method: http.MethodPost, path: "/v1/messages/count_tokens", client: anthropic.Dialect{}, needs: config.EndpointChat, count: true},
+	{name: "responses", method: http.MethodPost, path: "/v1/responses", client: responses.Dialect{}, needs: config.EndpointResponses},
+	{name: "count_tokens", method: http.MethodPost, path: "/v1/responses/input_tokens", client: responses.Dialect{}, needs: config.EndpointResponses, count: true},
+	{name: "responses_get", method: http.MethodGet, path: storedPath, client: responses.Dialect{}},
+	{name: "responses_delete", method: http.MethodDelete, path: storedPath, client: responses.Dialect{}},
+	{name: "responses_cancel", method: http.MethodPost, path: storedPath + "/cancel", client: responses.Dialect{}},
+	{name: "responses_input_items", method: http.MethodGet, path: storedPath + "/input_items", client: responses.Dialect{}},
 }
 
 var roots = []string{"", "/openai", "/anthropic"}
@@ -74,7 +85,7 @@ func New(opts Options) http.Handler {
 	s := &server{Options: opts, settings: &opts.Config.Gateway, mux: http.NewServeMux(), version: []string{opts.Version}, started: time.Now()}
 	for _, root := range roots {
 		for i := range endpoints {
-			s.handle(http.MethodPost, root+endpoints[i].path, func(w http.ResponseWriter, r *http.Request) { s.infer(w, r, &endpoints[i]) })
+			s.handle(endpoints[i].method, root+endpoints[i].path, func(w http.ResponseWriter, r *http.Request) { s.infer(w, r, &endpoints[i]) })
 		}
 		s.handle(http.MethodGet, root+"/v1/models", s.plain(s.listModels))
 		s.handle(http.MethodGet, root+"/v1/models/{id...}", s.plain(s.getModel))
@@ -89,10 +100,16 @@ func New(opts Options) http.Handler {
 
 func (s *server) handle(method, path string, handler http.HandlerFunc) {
 	s.mux.Handle(method+" "+path, handler)
-	s.mux.Handle(path, s.plain(func(x *exchange) *llm.Error {
-		x.w.Header().Set("Allow", method)
-		return llm.Errorf(http.StatusMethodNotAllowed, "method_not_allowed", "%.200s takes %s, not %.20s", x.r.URL.Path, method, x.r.Method)
-	}))
+}
+
+// allowed returns the methods that a request's path has.
+func (s *server) allowed(r *http.Request) (methods []string) {
+	for _, method := range [...]string{http.MethodGet, http.MethodPost, http.MethodDelete} {
+		if _, pattern := s.mux.Handler(&http.Request{Method: method, URL: r.URL}); strings.HasPrefix(pattern, method) {
+			methods = append(methods, method)
+		}
+	}
+	return methods
 }
 
 func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -119,7 +136,7 @@ func (s *server) allowOrigin(w http.ResponseWriter, r *http.Request, origin stri
 	if r.Method != http.MethodOptions {
 		return false
 	}
-	h.Set("Access-Control-Allow-Methods", "GET, POST")
+	h.Set("Access-Control-Allow-Methods", "GET, POST, DELETE")
 	h.Set("Access-Control-Allow-Headers", r.Header.Get("Access-Control-Request-Headers"))
 	h.Set("Access-Control-Max-Age", "600")
 	w.WriteHeader(http.StatusNoContent)
@@ -157,11 +174,15 @@ func callersDialect(r *http.Request) dialect.Client {
 
 func notFound(x *exchange) *llm.Error {
 	path := x.r.URL.Path
-	hint := "the gateway serves POST /v1/chat/completions, POST /v1/messages and GET /v1/models"
+	if methods := strings.Join(x.allowed(x.r), ", "); methods != "" {
+		x.w.Header().Set("Allow", methods)
+		return llm.Errorf(http.StatusMethodNotAllowed, "method_not_allowed", "%.200s takes %s, not %.20s", path, methods, x.r.Method)
+	}
+	hint := "the gateway serves POST /v1/chat/completions, POST /v1/responses, POST /v1/messages and GET /v1/models"
 	switch {
 	case strings.Contains(path, "/v1/v1/"):
 		hint = "this client adds /v1 itself, so leave it off its base URL"
-	case path == "/chat/completions" || path == "/models":
+	case path == "/chat/completions" || path == "/responses" || path == "/models":
 		hint = "end the client's base URL in /v1"
 	}
 	return llm.Errorf(http.StatusNotFound, "not_found", "there is no %.20s %.200s: %s", x.r.Method, path, hint)

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"runtime/debug"
+	"strings"
 	"time"
 
 	"github.com/sluicegw/sluice/libs/internal/llm"
@@ -52,12 +53,14 @@ func (x *exchange) infer(e *endpoint, rec *record.Record) (err *llm.Error) {
 		return err
 	}
 	rec.Key = key.Name
+	request := pipeline.Request{Client: e.client, Endpoint: e.needs, Owner: key.ID, Count: e.count, Header: x.r.Header, Record: rec}
+	if suffix, ok := strings.CutPrefix(e.path, storedPath); ok {
+		stored := pipeline.Stored{Method: e.method, ID: x.r.PathValue("id"), Suffix: suffix, Query: x.r.URL.Query()}
+		return x.Pipeline.RunStored(x.r.Context(), request, stored, x)
+	}
 	if err := x.readBody(); err != nil {
 		return err
 	}
-	if rec.Debug != nil {
-		rec.Debug.Request.Add(x.body.Bytes())
-	}
-	request := pipeline.Request{Client: e.client, Count: e.count, Header: x.r.Header, Body: &x.body, Record: rec}
+	request.Body = &x.body
 	return x.Pipeline.Run(x.r.Context(), request, x)
 }

@@ -3,6 +3,7 @@ package auth
 
 import (
 	"crypto/sha256"
+	"encoding/hex"
 	"net/http"
 	"strings"
 
@@ -13,6 +14,8 @@ import (
 // A Key is a caller that the gateway knows. The zero Key is anyone at all.
 type Key struct {
 	Name string
+	// ID tells keys apart whatever they are called. It stays inside the gateway.
+	ID string
 }
 
 // Keys checks the secrets that clients present. It holds only their hashes, so
@@ -26,7 +29,8 @@ type Keys struct {
 func NewKeys(cfg *config.Config) *Keys {
 	k := &Keys{required: cfg.Gateway.Auth, byHash: make(map[[sha256.Size]byte]Key)}
 	for _, key := range cfg.APIKeys {
-		k.byHash[sha256.Sum256([]byte(key.Key.Reveal()))] = Key{Name: key.Name}
+		hash := sha256.Sum256([]byte(key.Key.Reveal()))
+		k.byHash[hash] = Key{Name: key.Name, ID: hex.EncodeToString(hash[:16])}
 	}
 	return k
 }

@@ -60,6 +60,27 @@ type Forwarder interface {
 	Forward(body rawjson.Value, head Head, target Target, notes *Notes) rawjson.Edits
 }
 
+// A Patcher is a [Forwarder] whose replies may need changes on their way back.
+type Patcher interface {
+	// NewPatch returns nil if replies go as they are.
+	NewPatch(target Target) Patch
+}
+
+// A Patch is given a reply, or the data of each message of one stream. It
+// returns what to send in its place, or nil.
+type Patch func(document []byte) []byte
+
+// A Counter is a [Client] whose API can count tokens.
+type Counter interface {
+	EncodeCount(w *rawjson.Writer, tokens int)
+}
+
+// A Failer is a [StreamEncoder], or the [StreamDecoder] of a forwarded stream,
+// that needs its state to write the event which ends a failed stream.
+type Failer interface {
+	Fail(w *rawjson.Writer, err *llm.Error)
+}
+
 // A Head is what [Client.Inspect] learns of a request.
 type Head struct {
 	Model  string
@@ -75,6 +96,21 @@ type Head struct {
 	// has since read, which [Forwarder.Forward] puts in place of their Origin.
 	Links   bool
 	Fetched []*llm.Media
+	// Mixed says that the body has parts of another dialect, so that it has to be
+	// translated for any provider.
+	Mixed bool
+	// Previous is the id of the stored reply that the request continues.
+	Previous string
+	// Stored says that the client expects the provider to keep the reply.
+	Stored bool
+
+	// These are set for a reply that is translated.
+
+	// Forms has the tools that are not plain functions, by their neutral names.
+	Forms     map[string]llm.ToolForm
+	UserAgent string
+	// Echo is members that the reply repeats from the request, without braces.
+	Echo []byte
 }
 
 // A Target is what a dialect must know of the place that a request goes to.
@@ -90,6 +126,14 @@ type Target struct {
 	// It overrides what a dialect knows of the model.
 	MaxOutput int
 	AutoCache AutoCache
+
+	// Previous is the provider's own id for [Head.Previous].
+	Previous string
+	// PublicID, unless nil, returns the id that a client is given for a stored reply.
+	PublicID func(id string) string
+	// Shared says that the model has other providers, so that whatever only this
+	// account can take back has to name it.
+	Shared bool
 }
 
 // AutoCache says where to put cache marks that the client did not ask for.

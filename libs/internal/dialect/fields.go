@@ -42,18 +42,22 @@ func checkField(c *rawjson.Checker, key []byte, value rawjson.Value, fields []Fi
 // maxModelName is longer than any provider's names, resource paths included.
 const maxModelName = 2048
 
-// InspectCommon reads what every dialect has: the model, the stream flag and a
-// list of messages, which it returns.
-func InspectCommon(c *rawjson.Checker, body rawjson.Value) (Head, rawjson.Value) {
+// InspectHead reads what every request has.
+func InspectHead(c *rawjson.Checker, body rawjson.Value) Head {
 	model := c.Need(body, "model", rawjson.Text)
 	if size := len(model.Escaped()); size == 0 || size > maxModelName {
 		c.Failf(model, "must have 1 to %d characters", maxModelName)
 	}
-	messages := c.Need(body, "messages", rawjson.Array)
+	return Head{Model: model.Text(), Stream: body.Get("stream").True()}
+}
+
+// InspectCommon is [InspectHead] for a request with a list of messages, which it returns.
+func InspectCommon(c *rawjson.Checker, body rawjson.Value) (Head, rawjson.Value) {
+	head, messages := InspectHead(c, body), c.Need(body, "messages", rawjson.Array)
 	if messages.Empty() {
 		c.Failf(messages, "must not be empty")
 	}
-	return Head{Model: model.Text(), Stream: body.Get("stream").True()}, messages
+	return head, messages
 }
 
 // Drop warns that a field was left out, unless leaving it out changes nothing.
@@ -96,4 +100,42 @@ func DecodeMaxTokens(c *rawjson.Checker, limit rawjson.Value) llm.Opt[int] {
 		c.Failf(limit, "must be at least 1")
 	}
 	return llm.Maybe(n, ok)
+}
+
+// DecodeHint notes a hint, unless its value is the one that every API assumes.
+func DecodeHint(request *llm.Request, hint llm.Hint, value rawjson.Value) {
+	if number, ok := value.Float(); ok && number == 0 && hint != llm.Seed || value.Empty() || value.Is("auto") {
+		return
+	}
+	if request.Hints == nil {
+		request.Hints = make(llm.Hints)
+	}
+	request.Hints[hint] = value
+}
+
+// DecodeReasoningEffort reads OpenAI's levels of reasoning, which include none.
+func DecodeReasoningEffort(c *rawjson.Checker, name rawjson.Value, into *llm.Thinking) {
+	if name.IsSet() {
+		if into.Enabled = llm.Some(!name.Is("none")); into.Enabled.Value {
+			into.Effort = DecodeEffort(c, name)
+		}
+	}
+}
+
+// DecodeFormat reads OpenAI's format of a reply. Spec is where its schema lies,
+// which is format itself in the Responses API.
+func DecodeFormat(c *rawjson.Checker, format, spec rawjson.Value, request *llm.Request) {
+	switch kind := c.Need(format, "type", rawjson.Text); string(kind.Bytes()) {
+	case "text":
+	case "json_object":
+		request.Format.JSON = true
+	case "json_schema":
+		request.Format = llm.Format{
+			JSON: true, Schema: c.Want(spec.Get("schema"), rawjson.Object),
+			Name: c.String(spec.Get("name")), Loose: !spec.Get("strict").True(),
+		}
+		Drop(&request.Warnings, "json_schema.description", spec.Get("description"))
+	default:
+		c.Failf(kind, "must be text, json_object or json_schema")
+	}
 }

@@ -54,6 +54,9 @@ func Arrange(request *llm.Request, history History, notes *Notes) Conversation {
 			}
 		}
 	}
+	for i := range c.Turns {
+		c.Turns[i].putResultsFirst()
+	}
 	switch {
 	case userLast && (len(c.Turns) == 0 || c.Prefilled()):
 		notes.Refuse(last, "an empty last message")
@@ -77,11 +80,29 @@ func (c *Conversation) add(assistant bool, block llm.Block) {
 		c.Turns = append(c.Turns, Turn{Assistant: assistant})
 	}
 	t := &c.Turns[len(c.Turns)-1]
-	at := len(t.Blocks)
-	if _, ok := block.(*llm.ToolResult); ok {
-		at, t.Results = t.Results, t.Results+1
+	if t.Blocks = append(t.Blocks, block); isResult(block) {
+		t.Results++
 	}
-	t.Blocks = slices.Insert(t.Blocks, at, block)
+}
+
+func isResult(block llm.Block) bool {
+	_, ok := block.(*llm.ToolResult)
+	return ok
+}
+
+func (t *Turn) putResultsFirst() {
+	if t.Results == 0 || t.Results == len(t.Blocks) {
+		return
+	}
+	results, rest := make([]llm.Block, 0, len(t.Blocks)), t.Blocks[:0]
+	for _, block := range t.Blocks {
+		if isResult(block) {
+			results = append(results, block)
+		} else {
+			rest = append(rest, block)
+		}
+	}
+	t.Blocks = append(results, rest...)
 }
 
 func (c *Conversation) addSystem(blocks []llm.Block, history History, notes *Notes) {
@@ -157,11 +178,16 @@ func (c *Conversation) FoldSystem(notes *Notes) {
 // AskForJSON asks in words for a format that the API cannot enforce.
 func (c *Conversation) AskForJSON(format llm.Format, notes *Notes) {
 	notes.Add("response_format is not enforced by this model: the system prompt asks for it instead")
+	c.System = append(c.System, &llm.Text{Text: JSONInstruction(format.Schema)})
+}
+
+// JSONInstruction asks for a JSON object that matches schema, if that is set.
+func JSONInstruction(schema rawjson.Value) rawjson.String {
 	text := rawjson.String("Reply with one JSON object and nothing else: no prose and no code fence.")
-	if format.Schema.IsSet() {
-		text = rawjson.AppendEscaped(append(text, " It must match this JSON schema: "...), format.Schema.Raw())
+	if schema.IsSet() {
+		text = rawjson.AppendEscaped(append(text, " It must match this JSON schema: "...), schema.Raw())
 	}
-	c.System = append(c.System, &llm.Text{Text: text})
+	return text
 }
 
 // MoveFiles takes the files that a tool result cannot hold out of each, and puts

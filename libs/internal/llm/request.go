@@ -50,6 +50,9 @@ type Request struct {
 	User     rawjson.String // the end user, for the provider's abuse checks
 	Cache    CacheMark      // asks the provider to place a mark itself
 
+	// Echo is members that a reply in the client's dialect repeats, without braces.
+	Echo []byte
+
 	// Warnings name what the client sent that has no place here.
 	Warnings Warnings
 }
@@ -98,8 +101,27 @@ type Tool struct {
 	// Builtin is the type of a tool that only its own vendor knows, such as a
 	// web search. It is empty for a function.
 	Builtin string
+	Form    ToolForm
 	Origin  rawjson.Value
 }
+
+// A ToolForm says how a client declared a tool that providers see as a plain
+// function, so that a call can be given back in that form. The zero value is a
+// plain function. It shares no memory with the request.
+type ToolForm struct {
+	Kind            ToolKind
+	Namespace, Name string
+}
+
+// ToolKind is what a tool takes and does.
+type ToolKind uint8
+
+// The kinds of tool.
+const (
+	FunctionTool ToolKind = iota
+	CustomTool            // takes free text
+	SearchTool            // finds more tools
+)
 
 // ToolChoice says whether the model must call a tool.
 type ToolChoice struct {

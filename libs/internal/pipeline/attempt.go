@@ -4,9 +4,9 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"errors"
 	"io"
 	"net/http"
-	"slices"
 	"time"
 
 	"github.com/sluicegw/sluice/libs/internal/buffer"
@@ -22,11 +22,13 @@ import (
 // An attempt is one try at one target.
 type attempt struct {
 	*job
-	target   route.Target
-	endpoint *provider.Endpoint
-	same     bool // the endpoint speaks the client's dialect
-	notes    dialect.Notes
-	entry    record.Attempt
+	target        route.Target
+	dialectTarget dialect.Target
+	endpoint      *provider.Endpoint
+	same          bool          // the request is forwarded, and so is the reply
+	patch         dialect.Patch // for that reply, unless it is nil
+	notes         dialect.Notes
+	entry         record.Attempt
 
 	encoded  *buffer.Buffer // the translated request
 	loan     *upstream.Loan
@@ -34,6 +36,7 @@ type attempt struct {
 
 	// committed says that the client has been given content.
 	committed bool
+	failer    dialect.Failer // of its stream, if that has one
 	// What the provider has said so far.
 	summary      *llm.Summary
 	outputBytes  int
@@ -43,22 +46,19 @@ type attempt struct {
 // run returns nil if the client has its whole answer.
 func (a *attempt) run(ctx context.Context) *failure {
 	start, rec := time.Now(), a.Record
-	a.endpoint, a.same = a.target.Provider.Endpoint(a.Client)
 	a.entry = record.Attempt{Provider: a.target.Provider.Name, Model: a.target.Model}
 	a.summary = new(llm.Summary)
-	if rec.Debug != nil {
-		rec.Debug.ProviderRequest, rec.Debug.ProviderReply = record.Capture{}, record.Capture{}
-	}
 
 	defer a.endLoan() // after a panic too, or the provider could be sent recycled memory
 	var f *failure
-	if err := a.call(ctx); err != nil {
+	if err := a.callBest(ctx); err != nil {
 		f = a.diagnose(ctx, err)
 		a.entry.Err = f.detail
 		a.describe()
+		a.endStream(f.reply)
 	}
 
-	if !a.Count && (f == nil || a.committed || f.blame == blameNobody) {
+	if !a.Count && a.stored == nil && (f == nil || a.committed || f.blame == blameNobody) {
 		a.settle(f == nil)
 	}
 	a.noteLosses()
@@ -67,23 +67,39 @@ func (a *attempt) run(ctx context.Context) *failure {
 	return f
 }
 
-func (a *attempt) call(ctx context.Context) error {
-	if a.Count && (!a.same || !a.endpoint.CanCount()) {
+// callBest calls the endpoint that suits the client, or else, if the server
+// turns out not to have that, the one that it must have.
+func (a *attempt) callBest(ctx context.Context) error {
+	if a.previous != "" {
+		return a.call(ctx, a.target.Provider.Responses())
+	}
+	best := a.target.Provider.Endpoint(a.Client.Name(), a.target.Model)
+	err := a.call(ctx, best)
+	if rejection, ok := errors.AsType[*rejectionError](err); ok && best.Standby() != nil && rejection.lacksAPI(a.entry.Status) {
+		a.endLoan()
+		a.notes, a.entry.Status = dialect.Notes{}, 0
+		if err = a.call(ctx, best.Standby()); err == nil {
+			best.NoteAbsent()
+		}
+	}
+	return err
+}
+
+func (a *attempt) call(ctx context.Context, endpoint *provider.Endpoint) error {
+	a.use(endpoint)
+	if a.Count && (!a.same || !endpoint.CanCount()) {
 		return a.estimateCount()
 	}
-	if reason := a.target.Provider.MissingKey; reason != "" {
-		return missingKeyError(reason)
-	}
-	call, err := a.prepare()
+	call, err := a.prepare(ctx)
 	if err != nil {
-		return refusalError{llm.AsError(err)}
+		return err
 	}
 	a.describe()
 
 	ctx = a.watchdog.start(ctx, a.target.Provider.Timeouts, a.head.Stream)
 	defer a.watchdog.stop()
-	response, loan, err := a.endpoint.Send(ctx, call)
-	if a.loan = loan; err != nil {
+	response, sent, err := endpoint.Send(ctx, &call)
+	if a.loan, a.Record.Secrets = sent.Loan, append(a.Record.Secrets, sent.Tokens...); err != nil {
 		return err
 	}
 	defer response.Body.Close()
@@ -103,41 +119,38 @@ func (a *attempt) call(ctx context.Context) error {
 	}
 }
 
-func (a *attempt) dialectTarget() dialect.Target { return a.target.Provider.Target(a.target.Model) }
-
-// prepare patches the request for the target, or translates it.
-func (a *attempt) prepare() (provider.Call, error) {
-	call := provider.Call{Count: a.Count}
-	if a.same {
-		edits := a.endpoint.Dialect.(dialect.Forwarder).Forward(a.body, a.head, a.dialectTarget(), &a.notes)
-		call.Body, call.Header = edits.Apply(a.body), a.Header
-	} else {
-		if err := a.translate(); err != nil {
-			return call, err
-		}
-		call.Body = [][]byte{a.encoded.B}
-	}
+// use settles how the request gets to an endpoint, and its reply back.
+func (a *attempt) use(endpoint *provider.Endpoint) {
+	p := a.target.Provider
+	a.endpoint, a.same, a.patch = endpoint, endpoint.Dialect.Name() == a.Client.Name() && !a.head.Mixed, nil
+	a.dialectTarget = p.Target(a.target.Model)
 	if debug := a.Record.Debug; debug != nil {
-		debug.ProviderRequest.Add(call.Body...)
+		debug.ProviderRequest, debug.ProviderReply = record.Capture{}, record.Capture{}
 	}
-	return call, nil
+	patcher, ok := endpoint.Dialect.(dialect.Patcher)
+	if !ok || !a.same {
+		return
+	}
+	a.dialectTarget.Previous, a.dialectTarget.Shared = a.previous, len(a.route) > 1 && a.stored == nil
+	// With one place to look and nobody to keep out, the provider's ids will do.
+	if a.head.Stored && (a.Owner != "" || a.dialectTarget.Shared) || a.previous != a.head.Previous {
+		a.dialectTarget.PublicID = func(id string) string {
+			if id == a.previous {
+				return a.head.Previous
+			}
+			return a.issueTicket(p, id)
+		}
+	}
+	a.patch = patcher.NewPatch(a.dialectTarget)
 }
 
-func (a *attempt) translate() error {
-	request, err := a.decoded()
-	if err != nil {
-		return err
+// endStream sends the error that ends a stream, if that takes the stream's state.
+func (a *attempt) endStream(err *llm.Error) {
+	if a.committed && a.failer != nil && !err.Sent {
+		var w rawjson.Writer
+		a.failer.Fail(&w, err)
+		err.Sent = a.out.Stream(w.Buf, true) == nil
 	}
-	a.notes.Warnings = slices.Clone(request.Warnings)
-	size := len(a.Body.Bytes())
-	a.encoded = buffer.Get(size + size/16)
-	w := rawjson.Writer{Buf: a.encoded.B}
-	err = a.endpoint.Dialect.EncodeRequest(&w, request, a.dialectTarget(), &a.notes)
-	a.encoded.B = w.Buf
-	if a.doc.HasSurrogates() && rawjson.MendSurrogates(w.Buf) {
-		a.notes.Add("half of a surrogate pair was replaced with U+FFFD")
-	}
-	return err
 }
 
 // describe tells the output about this attempt, as far as it is known.
@@ -188,9 +201,9 @@ func (a *attempt) captured(body io.Reader) io.Reader {
 
 func (a *attempt) requestID(header http.Header) string {
 	const maxLen = 128
-	id := cmp.Or(header.Get("X-Request-Id"), header.Get("Request-Id"))
+	id := cmp.Or(header.Get("X-Request-Id"), header.Get("Request-Id"), header.Get("X-Amzn-Requestid"))
 	if id != "" {
-		id = a.target.Provider.Scrub(id)
+		id = a.scrub(id)
 	}
 	return id[:min(len(id), maxLen)]
 }
@@ -198,5 +211,9 @@ func (a *attempt) requestID(header http.Header) string {
 var byteOrderMark = []byte("\ufeff")
 
 func parseReply(doc *rawjson.Doc, body []byte) (rawjson.Value, error) {
-	return doc.Parse(bytes.TrimPrefix(body, byteOrderMark), rawjson.Lenient)
+	value, err := doc.Parse(bytes.TrimPrefix(body, byteOrderMark), rawjson.Lenient)
+	if first := value.First(); first.Get("error").IsSet() { // Google wraps its errors in an array
+		value = first
+	}
+	return value, err
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/sluicegw/sluice/libs/internal/buffer"
 	"github.com/sluicegw/sluice/libs/internal/dialect"
 	"github.com/sluicegw/sluice/libs/internal/llm"
+	"github.com/sluicegw/sluice/libs/internal/provider"
 	"github.com/sluicegw/sluice/libs/internal/rawjson"
 )
 
@@ -114,10 +115,10 @@ func (a *attempt) readRejection(response *http.Response) *rejectionError {
 		said.Raw = body.B
 	} else {
 		// The key goes first, or the cut could leave half of it.
-		text := strings.Join(strings.Fields(a.target.Provider.Scrub(string(body.B))), " ")
+		text := strings.Join(strings.Fields(a.scrub(string(body.B))), " ")
 		said = llm.Errorf(response.StatusCode, "", "%.*s", maxQuote, cmp.Or(text, http.StatusText(response.StatusCode)))
 	}
-	said.RetryAfter = response.Header.Get("Retry-After")
+	said.RetryAfter = cmp.Or(response.Header.Get("Retry-After"), said.RetryAfter)
 	return a.reject(said)
 }
 
@@ -125,6 +126,16 @@ func (a *attempt) readRejection(response *http.Response) *rejectionError {
 func (e *rejectionError) lacksEndpoint(model string) bool {
 	aboutModel := strings.HasPrefix(e.said.Message, "model:") || strings.Contains(e.said.Message, model)
 	return e.said.Status == http.StatusMethodNotAllowed || e.said.Status == http.StatusNotFound && !aboutModel
+}
+
+// lacksAPI reports whether a call that got this status might succeed in another API.
+func (e *rejectionError) lacksAPI(status int) bool {
+	switch status {
+	case http.StatusNotFound, http.StatusMethodNotAllowed, http.StatusNotImplemented:
+		return true
+	default:
+		return status == http.StatusBadRequest && e.said.Code == "OperationNotSupported" // Azure, for other makers' models
+	}
 }
 
 // decodeFailure classifies the error that a dialect gave for body.
@@ -139,7 +150,7 @@ func (a *attempt) decodeFailure(err error, body []byte) error {
 
 // reject copies a provider's error out of its buffer, without the provider's key.
 func (a *attempt) reject(said *llm.Error) *rejectionError {
-	e, scrub := &rejectionError{said: *said}, a.target.Provider.Scrub
+	e, scrub := &rejectionError{said: *said}, a.scrub
 	e.said.Message, e.said.Code, e.said.Param, e.said.Raw = scrub(said.Message), scrub(said.Code), scrub(said.Param), nil
 	if a.same && said.Raw != nil {
 		e.said.Raw = []byte(scrub(string(said.Raw)))
@@ -161,11 +172,17 @@ func (a *attempt) diagnose(ctx context.Context, err error) *failure {
 	if _, ok := errors.AsType[missingKeyError](err); ok {
 		return outage(http.StatusBadGateway, "missing_credential", "has no key: "+err.Error(), err.Error())
 	}
+	if _, ok := errors.AsType[provider.NameError](err); ok {
+		return &failure{&llm.Error{Status: http.StatusNotFound, Code: "model_not_found", Param: "model", Message: err.Error()}, err.Error(), blameFit}
+	}
 	if ctx.Err() != nil || errors.Is(err, errClientGone) {
 		return &failure{reply: Interrupted(ctx)}
 	}
 	if timeout := a.watchdog.expired.Load(); timeout != nil {
 		return outage(http.StatusGatewayTimeout, codeTimeout, timeout.Error(), timeout.Error())
+	}
+	if _, ok := errors.AsType[provider.SigningError](err); ok {
+		return outage(http.StatusBadGateway, "missing_credential", "has no usable cloud credentials; the gateway's log says why", err.Error())
 	}
 	if netErr, ok := errors.AsType[net.Error](err); ok && netErr.Timeout() && a.entry.Status == 0 {
 		what := fmt.Sprintf("could not be reached within %v (timeouts.connect_ms)", a.target.Provider.Timeouts.Connect)
@@ -182,9 +199,9 @@ func (a *attempt) breakage(err error) string {
 	network, _ := errors.AsType[*net.OpError](err)
 	switch {
 	case unreadable:
-		return "sent a reply that cannot be read: " + a.target.Provider.Scrub(err.Error())
+		return "sent a reply that cannot be read: " + a.scrub(err.Error())
 	case errors.Is(err, buffer.ErrTooLarge):
-		return fmt.Sprintf("sent more than %d bytes at once (gateway.limits.max_reply_bytes)", a.limits.MaxReplyBytes)
+		return fmt.Sprintf("sent more than %d bytes at once (gateway.limits.max_reply_bytes)", a.Limits.MaxReplyBytes)
 	case untrusted:
 		return "has a TLS certificate that is not trusted"
 	case unknownHost:
@@ -203,7 +220,7 @@ func (a *attempt) breakage(err error) string {
 // failure keeps the statuses that a client can act on. The others concern the
 // gateway's own account or the provider's health: a 401 passed on would have
 // the client doubt its own key.
-func (e *rejectionError) failure(provider string) *failure {
+func (e *rejectionError) failure(name string) *failure {
 	reply := e.said
 	f := &failure{reply: &reply, detail: e.said.Message, blame: blameProvider}
 	reply.Sent = e.relayed
@@ -224,6 +241,6 @@ func (e *rejectionError) failure(provider string) *failure {
 		}
 	}
 	reply.Raw, reply.Param = nil, ""
-	reply.Message = fmt.Sprintf("the provider %q failed with status %d: %s", provider, e.said.Status, e.said.Message)
+	reply.Message = fmt.Sprintf("the provider %q failed with status %d: %s", name, e.said.Status, e.said.Message)
 	return f
 }

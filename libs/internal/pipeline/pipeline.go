@@ -13,17 +13,27 @@ import (
 	"github.com/sluicegw/sluice/libs/internal/rawjson"
 	"github.com/sluicegw/sluice/libs/internal/record"
 	"github.com/sluicegw/sluice/libs/internal/route"
+	"github.com/sluicegw/sluice/libs/internal/secret"
 )
 
 // A Pipeline serves requests under one configuration.
 type Pipeline struct {
 	Routes *route.Table
 	Limits config.Limits
+	// Secrets signs the ids of stored replies.
+	Secrets *secret.Ring
+	// Fetcher reads linked files within the limits of Fetch.
+	Fetcher Fetcher
+	Fetch   config.Fetch
 }
 
 // A Request is one call by a client that has been let in.
 type Request struct {
 	Client dialect.Client
+	// Endpoint is what the model has to serve.
+	Endpoint config.Endpoint
+	// Owner is the id of the client's key, or empty if anyone may call.
+	Owner string
 	// Count asks for the number of input tokens, instead of an answer.
 	Count  bool
 	Header http.Header
@@ -60,7 +70,7 @@ type Output interface {
 // Run serves a request. Its error is for the caller to send; what was sent
 // before it ends with a whole event. The outcome is in the record either way.
 func (p *Pipeline) Run(ctx context.Context, request Request, out Output) *llm.Error {
-	j := &job{Request: request, limits: &p.Limits, out: out, doc: rawjson.NewDoc()}
+	j := &job{Request: request, Pipeline: p, out: out, doc: rawjson.NewDoc()}
 	defer j.release()
 	if err := j.scan(); err != nil {
 		return err
@@ -73,34 +83,53 @@ func (p *Pipeline) Run(ctx context.Context, request Request, out Output) *llm.Er
 		return err
 	}
 	rec.Routed, rec.Listed = true, route.Listed
-	if err := route.Require(j.head.Model, config.EndpointChat); err != nil {
+	if err := route.Require(j.head.Model, j.Endpoint); err != nil {
+		return err
+	}
+
+	j.route = route.Targets
+	targets, err := j.pin(route.Targets)
+	if err != nil {
 		return err
 	}
 
 	if j.head.Stream {
 		out.AwaitStream()
 	}
-	return j.tryAll(ctx, route.Targets)
+	return j.tryAll(ctx, targets)
 }
 
 // A job is a request on its way through the pipeline.
 type job struct {
 	Request
-	limits *config.Limits
-	out    Output
-	head   dialect.Head
+	*Pipeline
+	out   Output
+	head  dialect.Head
+	route []route.Target // all that the model has, in the configured order
+	// previous is the provider's own id for the reply that the request continues.
+	previous    string
+	stored      *Stored           // nil unless the request is about such a reply
+	credentials map[string]string // that the body brought, by name
 
 	// These refer to the body, and end with it.
 	doc     *rawjson.Doc
 	body    rawjson.Value
 	neutral *llm.Request // decoded on first need
+	files   linkedFiles
 
 	roughInput int // kept when the body is released, in case no usage is reported
 }
 
 func (j *job) scan() *llm.Error {
+	rules := rawjson.Rules{MaxDepth: j.Limits.MaxJSONDepth, Strict: true, Memory: j.Body}
 	var err error
-	j.body, err = j.doc.Parse(j.Body.Bytes(), rawjson.Rules{MaxDepth: j.limits.MaxJSONDepth, Strict: true, Memory: j.Body})
+	j.body, err = j.doc.Parse(j.Body.Bytes(), rules)
+	if err == nil {
+		err = j.takeCredentials(rules)
+	}
+	if debug := j.Record.Debug; debug != nil {
+		debug.Request.Add(j.loggable(err))
+	}
 	if syntax, ok := errors.AsType[*rawjson.SyntaxError](err); ok {
 		if syntax.TooDeep {
 			return llm.Errorf(http.StatusBadRequest, "json_too_deep", "the body has %v; the limit is gateway.limits.max_json_depth", err)
@@ -125,6 +154,7 @@ func (j *job) decoded() (*llm.Request, error) {
 			return nil, err
 		}
 		j.neutral = request
+		j.head.Forms, j.head.Echo, j.head.UserAgent = dialect.Forms(request), request.Echo, j.Header.Get("User-Agent")
 	}
 	return j.neutral, nil
 }
@@ -134,6 +164,7 @@ func (j *job) release() {
 	if j.doc != nil {
 		j.doc.Release()
 		j.doc, j.body, j.neutral = nil, rawjson.Value{}, nil
+		j.head.Fetched, j.files = nil, linkedFiles{}
 		j.Body.Release()
 	}
 }

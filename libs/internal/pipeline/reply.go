@@ -1,19 +1,20 @@
 package pipeline
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"net/http"
 
 	"github.com/sluicegw/sluice/libs/internal/buffer"
-	"github.com/sluicegw/sluice/libs/internal/dialect/anthropic"
+	"github.com/sluicegw/sluice/libs/internal/dialect"
 	"github.com/sluicegw/sluice/libs/internal/llm"
 	"github.com/sluicegw/sluice/libs/internal/rawjson"
 )
 
 // relayReply passes on an answer that is not streamed.
 func (a *attempt) relayReply(response *http.Response) error {
-	body, err := a.read(response, a.limits.MaxReplyBytes)
+	body, err := a.read(response, a.Limits.MaxReplyBytes)
 	defer body.Release()
 	if err != nil {
 		return err
@@ -24,13 +25,17 @@ func (a *attempt) relayReply(response *http.Response) error {
 	if a.Count {
 		return a.relayCount(doc, body.B)
 	}
+	if a.stored != nil { // it may tell of a failure, but is none
+		a.commit()
+		return a.forwardReply(body.B)
+	}
 	reply, err := a.decodeReply(doc, body.B)
 	if err != nil {
 		return err
 	}
 	a.commit()
 	if a.same {
-		return gone(a.out.Reply(body.B))
+		return a.forwardReply(body.B)
 	}
 	translated := buffer.Get(2 * len(body.B))
 	defer translated.Release()
@@ -39,12 +44,21 @@ func (a *attempt) relayReply(response *http.Response) error {
 	return gone(a.out.Reply(w.Buf))
 }
 
+func (a *attempt) forwardReply(body []byte) error {
+	if a.patch != nil {
+		if patched := a.patch(bytes.TrimPrefix(body, byteOrderMark)); patched != nil {
+			body = patched
+		}
+	}
+	return gone(a.out.Reply(body))
+}
+
 func (a *attempt) decodeReply(doc *rawjson.Doc, body []byte) (*llm.Reply, error) {
 	value, err := parseReply(doc, body)
 	if err != nil {
 		return nil, unreadableError{err}
 	}
-	reply, err := a.endpoint.Dialect.DecodeReply(value, a.dialectTarget())
+	reply, err := a.endpoint.Dialect.DecodeReply(value, a.dialectTarget)
 	if err != nil {
 		return nil, a.decodeFailure(err, body)
 	}
@@ -76,11 +90,11 @@ func (a *attempt) relayCount(doc *rawjson.Doc, body []byte) error {
 func (a *attempt) estimateCount() error {
 	request, err := a.decoded()
 	if err != nil {
-		return refusalError{llm.AsError(err)}
+		return refusal(err)
 	}
 	a.notes.Add("the count is an estimate: this provider cannot count tokens")
 	a.commit()
 	var w rawjson.Writer
-	anthropic.EncodeCount(&w, llm.EstimateTokens(request))
+	a.Client.(dialect.Counter).EncodeCount(&w, llm.EstimateTokens(request))
 	return gone(a.out.Reply(w.Buf))
 }

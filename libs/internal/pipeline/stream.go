@@ -7,6 +7,7 @@ import (
 
 	"github.com/sluicegw/sluice/libs/internal/buffer"
 	"github.com/sluicegw/sluice/libs/internal/dialect"
+	"github.com/sluicegw/sluice/libs/internal/llm"
 	"github.com/sluicegw/sluice/libs/internal/rawjson"
 	"github.com/sluicegw/sluice/libs/internal/sse"
 )
@@ -25,6 +26,8 @@ type relay struct {
 	decoder dialect.StreamDecoder
 	encoder dialect.StreamEncoder // nil if frames are forwarded as they are
 	frame   dialect.Frame
+	// translated is how much the encoder has been given. Some keep all of it.
+	translated int
 
 	memory  *buffer.Buffer
 	pending rawjson.Writer // in memory, unless it has outgrown that
@@ -33,12 +36,12 @@ type relay struct {
 }
 
 func (a *attempt) relayStream(body io.Reader) error {
-	r := &relay{attempt: a, source: a.captured(body), decoder: a.endpoint.Dialect.NewStreamDecoder(a.dialectTarget())}
+	r := &relay{attempt: a, source: a.captured(body), decoder: a.endpoint.Dialect.NewStreamDecoder(a.dialectTarget)}
 	a.summary = r.decoder.Summary()
-	if !a.same {
-		r.encoder = a.Client.NewStreamEncoder(a.head)
+	if a.failer, _ = r.decoder.(dialect.Failer); !a.same {
+		r.encodeAnew()
 	}
-	messages, doc := sse.NewReader(r, a.limits.MaxReplyBytes), rawjson.NewDoc()
+	messages, doc := sse.NewReader(r, a.Limits.MaxReplyBytes), rawjson.NewDoc()
 
 	err := r.pump(messages, doc)
 	if r.committed {
@@ -52,6 +55,11 @@ func (a *attempt) relayStream(body io.Reader) error {
 	messages.Release()
 	doc.Release()
 	return err
+}
+
+func (r *relay) encodeAnew() {
+	r.encoder = r.Client.NewStreamEncoder(r.head)
+	r.failer, _ = r.encoder.(dialect.Failer)
 }
 
 // Read is how the frames' reader waits for the provider.
@@ -111,7 +119,9 @@ func (r *relay) pump(messages *sse.Reader, doc *rawjson.Doc) error {
 				return r.fail(err, message, messages)
 			}
 		}
-		r.pass(message)
+		if r.pass(message); r.translated > r.Limits.MaxReplyBytes {
+			return buffer.ErrTooLarge
+		}
 	}
 	r.drain(messages)
 	return nil
@@ -139,6 +149,7 @@ func (r *relay) pass(message sse.Message) {
 			if len(event.Name) > 0 {
 				event.Name = r.notes.ClientToolName(event.Name)
 			}
+			r.translated += sizeOf(event)
 			r.encoder.Event(&r.pending, event)
 		}
 	}
@@ -150,13 +161,26 @@ func (r *relay) pass(message sse.Message) {
 	}
 }
 
+func sizeOf(event *llm.Event) int {
+	const perBlock = 128
+	if event.Step == llm.Delta {
+		return len(event.Delta)
+	}
+	return perBlock + len(event.ID) + len(event.Name) + len(event.Seal.Data)
+}
+
 func (r *relay) forward(message sse.Message) {
+	if r.patch != nil {
+		if data := r.patch(message.Data); data != nil {
+			message = message.With(data)
+		}
+	}
 	r.pending.Buf, r.ragged = append(r.pending.Buf, message.Raw...), message.Unterminated
 }
 
 // forwardScrubbed is for an error, and for what follows the end and may be one.
 func (r *relay) forwardScrubbed(message sse.Message) {
-	message.Raw = []byte(r.target.Provider.Scrub(string(message.Raw)))
+	message.Raw, message.Data = []byte(r.scrub(string(message.Raw))), []byte(r.scrub(string(message.Data)))
 	r.forward(message)
 }
 
@@ -207,7 +231,8 @@ func (r *relay) replay(doc *rawjson.Doc, body []byte) error {
 	}
 	r.notes.Add("the provider did not stream: its reply was turned into events")
 	r.notes.Merge(reply.Warnings)
-	r.encoder, r.outputBytes = r.Client.NewStreamEncoder(r.head), 0
+	r.encodeAnew()
+	r.outputBytes = 0
 	r.frame = dialect.Frame{Events: reply.Events(), Last: true}
 	r.pass(sse.Message{})
 	return nil

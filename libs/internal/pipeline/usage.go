@@ -23,6 +23,7 @@ func (a *attempt) settle(complete bool) {
 	if !usage.Output.Set || !complete && a.head.Stream && a.outputBytes > a.countedBytes {
 		usage.Output, rec.Estimated = llm.Some(max(usage.Output.Value, seen)), true
 	}
+	rec.Cost = a.target.Provider.Cost(a.target.Model, &rec.Reply)
 	if !complete {
 		rec.Reply.Stop = ""
 	}

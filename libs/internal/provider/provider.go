@@ -3,166 +3,167 @@
 package provider
 
 import (
-	"context"
+	"bytes"
+	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
-	"maps"
+	"math"
 	"net/http"
 	"net/url"
-	"regexp"
-	"slices"
 	"strings"
+	"time"
 
+	"github.com/sluicegw/sluice/libs/internal/cloud"
 	"github.com/sluicegw/sluice/libs/internal/config"
 	"github.com/sluicegw/sluice/libs/internal/dialect"
+	"github.com/sluicegw/sluice/libs/internal/dialect/openai"
+	"github.com/sluicegw/sluice/libs/internal/dialect/responses"
+	"github.com/sluicegw/sluice/libs/internal/llm"
+	"github.com/sluicegw/sluice/libs/internal/price"
+	"github.com/sluicegw/sluice/libs/internal/rawjson"
 	"github.com/sluicegw/sluice/libs/internal/upstream"
 )
 
 // A Provider is one place that serves models. It is safe for concurrent use.
 type Provider struct {
-	Name, Type string
-	Timeouts   config.Timeouts
-	// MissingKey says why the provider cannot be used, unless it is empty.
-	MissingKey string
+	config.Provider
+	// Place tells this entry of the config from others, whatever its key.
+	Place string
 
-	key       string
-	official  bool
-	server    string
-	endpoints []Endpoint
-}
-
-// An Endpoint is where a provider takes requests in one dialect.
-type Endpoint struct {
-	Dialect dialect.Provider
-
-	chat, count *url.URL
-	header      http.Header // shared by every request, and never changed
-	passed      []string
-	transport   http.RoundTripper
+	target    dialect.Target // but for the model
+	model     string         // the vendor's one name for it, if it has only one
+	endpoints []*Endpoint
+	secrets   []string
 }
 
 // New prepares a provider whose type is one of [Vendors].
 func New(cfg config.Provider, pool *upstream.Pool, userAgent string) *Provider {
-	v := vendors[slices.IndexFunc(vendors, func(v vendor) bool { return v.Name == cfg.Type })]
-	p := &Provider{
-		Name: cfg.Name, Type: cfg.Type, Timeouts: cfg.Timeouts,
-		MissingKey: cfg.Credential.Missing, key: cfg.Credential.Key.Reveal(),
+	v := vendorNamed(cfg.Type)
+	p := &Provider{Provider: cfg, model: v.model, secrets: secretsOf(&cfg)}
+	p.target = dialect.Target{
+		Official:  cfg.Official && (v.probe && v.Family == config.FamilyKey || v.Name == "anthropic"),
+		MaxOutput: cfg.MaxOutput, AutoCache: dialect.AutoCache(cfg.AutoCache),
 	}
 	transport := v.local
 	if transport == nil {
 		transport = pool.Transport(cfg.Timeouts.Connect)
-		sum := sha256.Sum256([]byte(cfg.BaseURL.Host))
-		p.server = hex.EncodeToString(sum[:4])
-		p.official = strings.HasPrefix(v.BaseURL, "https://"+cfg.BaseURL.Hostname()+"/")
+		p.BaseURL = withDefaultPath(&cfg, v)
+		host := cfg.BaseURL.Host
+		p.target.Server, p.Place = digest(host), digest(host, cfg.Name)
+		p.target.Account = digest(host, cfg.Organization, cfg.Credential.Key.Reveal())
 	}
+	signer := p.newSigner(v, transport)
 	for _, a := range v.apis {
-		header := http.Header{"Content-Type": {"application/json"}, "User-Agent": {userAgent}}
-		maps.Copy(header, a.headers)
-		if p.key != "" {
-			header.Set(a.keyHeader, a.keyPrefix+p.key)
+		isResponses := a.dialect == (responses.Dialect{})
+		if v.Responses && isResponses != (cfg.API == config.APIResponses) && (cfg.API != "" || !v.probe) {
+			continue
 		}
-		p.endpoints = append(p.endpoints, Endpoint{
-			Dialect: a.dialect, header: header, passed: a.passed, transport: transport,
-			chat: endpointURL(cfg.BaseURL, a, a.chatPath), count: endpointURL(cfg.BaseURL, a, a.countPath),
-		})
+		if v.Family == config.FamilySageMaker {
+			hosted := vendorNamed(cfg.AWS.Hosted)
+			a.dialect, p.model = hosted.apis[0].dialect, hosted.model
+		}
+		e := &Endpoint{api: a, Dialect: a.dialect, provider: p, transport: transport, signer: signer}
+		e.tentative = isResponses && cfg.API == "" && !p.target.Official
+		e.prepare(v, userAgent)
+		p.endpoints = append(p.endpoints, e)
 	}
 	return p
 }
 
-// endpointURL joins a base URL and a path. People write the base with a version
-// or without, or as the whole address of the chat endpoint.
-func endpointURL(base *url.URL, a api, path string) *url.URL {
-	if path == "" {
+func digest(parts ...string) string {
+	sum := sha256.Sum256([]byte(strings.Join(parts, "\x00")))
+	return hex.EncodeToString(sum[:4])
+}
+
+// withDefaultPath completes a URL that names only the vendor's own host.
+func withDefaultPath(cfg *config.Provider, v *vendor) *url.URL {
+	standard, err := url.Parse(v.BaseURL)
+	if err != nil || !cfg.Official || cfg.BaseURL.Path != "" {
+		return cfg.BaseURL
+	}
+	return at(cfg.BaseURL, standard.Path)
+}
+
+// newSigner returns nil unless the provider is in a cloud and has no plain key.
+func (p *Provider) newSigner(v *vendor, transport http.RoundTripper) cloud.Signer {
+	if c := p.Credential; c.Key != "" || c.None || c.FromHeader || c.Dynamic != "" {
 		return nil
 	}
-	if base == nil {
-		return &url.URL{Path: path}
+	const tokenTimeout = 30 * time.Second
+	switch client := (&http.Client{Transport: transport, Timeout: tokenTimeout}); v.Family {
+	case config.FamilyBedrock:
+		return cloud.AWS(p.AWS, "bedrock", client)
+	case config.FamilySageMaker:
+		return cloud.AWS(p.AWS, "sagemaker", client)
+	case config.FamilyVertex:
+		return cloud.Google(p.GCP, p.BaseURL.Host, client)
+	default:
+		return nil
 	}
-	root, whole := strings.CutSuffix(base.EscapedPath(), a.chatPath)
-	if !whole && !a.versioned.MatchString(root) {
-		root += "/v1"
-	}
-	joined := *base
-	joined.RawPath = root + path
-	joined.Path, _ = url.PathUnescape(joined.RawPath) // EscapedPath returns a valid encoding
-	return &joined
 }
 
 // Target describes one of the provider's models to a dialect.
 func (p *Provider) Target(model string) dialect.Target {
-	return dialect.Target{Model: model, Official: p.official, Server: p.server}
+	target := p.target
+	target.Model = cmp.Or(p.model, model)
+	return target
 }
 
-// Endpoint returns the one that suits a client, and whether it speaks the
-// client's own dialect.
-func (p *Provider) Endpoint(client dialect.Client) (e *Endpoint, same bool) {
-	for i := range p.endpoints {
-		if p.endpoints[i].Dialect.Name() == client.Name() {
-			return &p.endpoints[i], true
+// Endpoint returns the one that suits a client's dialect and a model.
+func (p *Provider) Endpoint(client, model string) *Endpoint {
+	own := p.Speaking(client)
+	if stateful := p.Responses(); stateful != nil && p.target.Official && own != stateful {
+		// Only there do OpenAI's models keep their reasoning from one tool call to the next.
+		if m := openai.ModelOf(p.Target(model)); m.OnlyResponses || own == nil && m.Reasons() {
+			return stateful
 		}
 	}
-	return &p.endpoints[0], false
+	if own == nil || own.absent() {
+		return p.endpoints[0]
+	}
+	return own
 }
 
-// maskedKey matches a key that a provider quotes with its middle starred out.
-var maskedKey = regexp.MustCompile(`[\w-]+\*{4,}[\w-]*`)
-
-// Scrub removes the provider's key from something that the provider said.
-func (p *Provider) Scrub(text string) string {
-	const shortest = 8 // a placeholder such as "none" would match ordinary words
-	mask := config.Secret(p.key).String()
-	if len(p.key) >= shortest {
-		text = strings.ReplaceAll(text, p.key, mask)
-		text = strings.ReplaceAll(text, strings.ReplaceAll(p.key, "/", `\/`), mask) // as some write it in JSON
-	}
-	if !strings.Contains(text, "****") {
-		return text
-	}
-	return maskedKey.ReplaceAllStringFunc(text, func(match string) string {
-		if start, _, _ := strings.Cut(match, "*"); strings.HasPrefix(p.key, start) {
-			return mask
+// Speaking returns the endpoint that has a dialect, or nil.
+func (p *Provider) Speaking(name string) *Endpoint {
+	for _, e := range p.endpoints {
+		if e.Dialect.Name() == name {
+			return e
 		}
-		return match
-	})
-}
-
-// CanCount reports whether the endpoint counts tokens.
-func (e *Endpoint) CanCount() bool { return e.count != nil }
-
-// A Call is one request to an endpoint.
-type Call struct {
-	Count bool     // count the tokens, instead of answering
-	Body  [][]byte // in pieces
-	// Header is the client's, if the body is in its dialect. Only the headers
-	// that belong to the dialect are read.
-	Header http.Header
-}
-
-// Send makes a call. Whatever it returns, the body's memory is in use until the
-// caller ends the loan.
-func (e *Endpoint) Send(ctx context.Context, call Call) (*http.Response, *upstream.Loan, error) {
-	request := &http.Request{Method: http.MethodPost, URL: e.chat, Header: e.headerFor(call.Header)}
-	if call.Count {
-		request.URL = e.count
 	}
-	request = request.WithContext(ctx)
-	loan := upstream.Lend(request, call.Body)
-	response, err := e.transport.RoundTrip(request)
-	if err == nil {
-		decompress(response)
-	}
-	return response, loan, err
+	return nil
 }
 
-func (e *Endpoint) headerFor(client http.Header) http.Header {
-	header, shared := e.header, true
-	for _, name := range e.passed {
-		if values := client[name]; len(values) > 0 && !slices.Equal(values, header[name]) {
-			if shared {
-				header, shared = maps.Clone(header), false
+// Responses returns the endpoint that has the Responses API, or nil.
+func (p *Provider) Responses() *Endpoint { return p.Speaking(responses.Dialect{}.Name()) }
+
+// Cost returns what a reply costs in dollars, unless its model has no price. The
+// model that the reply names comes first, since the one asked for may be an alias.
+func (p *Provider) Cost(asked string, reply *llm.Summary) llm.Opt[float64] {
+	rates, ok := price.Lookup(p.Type, reply.Model)
+	if !ok {
+		rates, _ = price.Lookup(p.Type, asked)
+	}
+	const precision = 1e12 // drops the noise of binary fractions
+	dollars, ok := rates.Override(p.Price).Cost(reply.Usage, reply.Tier)
+	return llm.Maybe(math.Round(dollars*precision)/precision, ok)
+}
+
+// Extend returns a body with the configured extra_body applied.
+func (p *Provider) Extend(body [][]byte, warnings *llm.Warnings) [][]byte {
+	if len(p.ExtraBody) == 0 {
+		return body
+	}
+	text := bytes.Join(body, nil)
+	for _, edit := range p.ExtraBody {
+		edited := rawjson.Rewrite(text, func(edits *rawjson.Edits, top rawjson.Value) {
+			if !edits.Point(top, edit.Path, edit.Value) {
+				warnings.Addf("the extra_body at /%.80s was left out: this request has no such place", strings.Join(edit.Path, "/"))
 			}
-			header[name] = values
+		})
+		if edited != nil {
+			text = edited
 		}
 	}
-	return header
+	return [][]byte{text}
 }

@@ -23,6 +23,17 @@ func (e *Edits) Replace(v Value, text []byte) {
 	e.list = append(e.list, edit{v.node().start, v.node().end, text})
 }
 
+// Rename changes the key of an object's member.
+func (e *Edits) Rename(member Value, key string) {
+	e.Replace(Value{member.doc, member.at - 1}, Quote(key))
+}
+
+// Prepend puts the JSON text before item, which is an object in an array.
+func (e *Edits) Prepend(item Value, text []byte) {
+	brace := item.node().start
+	e.list = append(e.list, edit{brace, brace + 1, slices.Concat(text, []byte(",{"))})
+}
+
 // Set gives an object's member the JSON text, and adds the member if it is new.
 func (e *Edits) Set(object Value, key string, text []byte) {
 	if member := object.Get(key); member.Kind() != 0 {
@@ -87,6 +98,22 @@ func (e *Edits) Apply(v Value) [][]byte {
 		pieces, done = append(pieces, edit.text), edit.end
 	}
 	return append(pieces, v.doc.src[done:])
+}
+
+// Rewrite returns src with the edits that change makes, or nil if it makes none
+// or src is not JSON.
+func Rewrite(src []byte, change func(*Edits, Value)) []byte {
+	doc := NewDoc()
+	defer doc.Release()
+	var edits Edits
+	top, err := doc.Parse(src, Lenient)
+	if err == nil {
+		change(&edits, top)
+	}
+	if len(edits.list) == 0 {
+		return nil
+	}
+	return bytes.Join(edits.Apply(top), nil)
 }
 
 // opensObject reports whether pieces end in an opening brace, white space aside.

@@ -19,6 +19,8 @@ func appendJSON(dst []byte, at time.Time, level slog.Level, message string, attr
 			w.Key(attr.Key).Text(v.String())
 		case slog.KindInt64:
 			w.Key(attr.Key).Int(int(v.Int64()))
+		case slog.KindFloat64:
+			w.Key(attr.Key).Float(v.Float64())
 		case slog.KindBool:
 			w.Key(attr.Key).Bool(v.Bool())
 		default:

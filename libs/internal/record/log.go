@@ -25,18 +25,21 @@ type Log struct {
 
 // NewLog returns a Log that keeps secrets out of its lines. They have the level
 // and format of handler, which must write to out.
-func NewLog(out io.Writer, handler slog.Handler, secrets []config.Secret) *Log {
+func NewLog(out io.Writer, handler slog.Handler, secrets []string) *Log {
+	return (&Log{out: out, handler: handler}).hiding(secrets)
+}
+
+// hiding returns a Log that knows more secrets.
+func (l *Log) hiding(secrets []string) *Log {
 	const shortest = 8 // a placeholder such as "none" would match ordinary words
-	l := &Log{out: out, handler: handler}
+	all := slices.Clone(l.secrets)
 	for _, secret := range secrets {
 		if len(secret) >= shortest {
-			escaped := strings.ReplaceAll(secret.Reveal(), "/", `\/`) // as some write it in JSON
-			l.secrets = append(l.secrets, secret.Reveal(), escaped)
+			all = append(all, secret, strings.ReplaceAll(secret, "/", `\/`)) // as some write it in JSON
 		}
 	}
-	slices.SortFunc(l.secrets, func(a, b string) int { return cmp.Or(len(b)-len(a), strings.Compare(a, b)) }) // one may hold another
-	l.secrets = slices.Compact(l.secrets)
-	return l
+	slices.SortFunc(all, func(a, b string) int { return cmp.Or(len(b)-len(a), strings.Compare(a, b)) }) // one may hold another
+	return &Log{out: l.out, handler: l.handler, secrets: slices.Compact(all)}
 }
 
 // Record writes a line. Its level is warn if the gateway or a provider failed.
@@ -47,6 +50,9 @@ func (l *Log) Record(ctx context.Context, r *Record) {
 	}
 	if !l.handler.Enabled(ctx, level) {
 		return
+	}
+	if len(r.Secrets) > 0 && (r.Debug != nil || r.Err != nil || len(r.Attempts) > 1) {
+		l = l.hiding(r.Secrets)
 	}
 	last, usage := r.Last(), r.Reply.Usage
 	a := attrs(make([]slog.Attr, 0, 32)).
@@ -68,6 +74,11 @@ func (l *Log) Record(ctx context.Context, r *Record) {
 		text("stop_reason", string(r.Reply.Stop))
 	if r.Estimated {
 		a = append(a, slog.Bool("usage_estimated", true))
+	}
+	if r.Cost.Set {
+		a = append(a, slog.Float64("cost_usd", r.Cost.Value))
+	} else if r.Unpriced() {
+		a = append(a, slog.Bool("unpriced", true))
 	}
 	_ = l.write(ctx, r.Start.Add(r.Duration), level, l.appendTrouble(a, r)) // the writer counts what it loses
 }

@@ -26,6 +26,8 @@ type Metrics struct {
 	provider *sdk.MeterProvider
 
 	requests, tokens, failures metric.Int64Counter
+	unpriced                   metric.Int64Counter
+	cost                       metric.Float64Counter
 	duration, firstToken       metric.Float64Histogram
 
 	mu       sync.RWMutex
@@ -65,7 +67,7 @@ func NewMetrics(gauges Gauges) (*Metrics, error) {
 		unlisted: make(map[string]bool),
 	}
 	meter, about, seconds := m.provider.Meter("sluice"), metric.WithDescription, metric.WithUnit("s")
-	var errs [8]error
+	var errs [10]error
 	m.requests, errs[0] = meter.Int64Counter("sluice.requests", about("Requests, by outcome."))
 	m.tokens, errs[1] = meter.Int64Counter("sluice.tokens",
 		about("Tokens. Input includes cache_read and cache_write; output includes reasoning."))
@@ -79,6 +81,8 @@ func NewMetrics(gauges Gauges) (*Metrics, error) {
 		about("Request bodies held in memory."))
 	_, errs[7] = meter.Int64ObservableCounter("sluice.log.dropped_lines", observe(gauges.DroppedLines),
 		about("Log lines lost because the log's reader did not take them."))
+	m.cost, errs[8] = meter.Float64Counter("sluice.cost.usd", about("The cost of the requests that have a price, in dollars."))
+	m.unpriced, errs[9] = meter.Int64Counter("sluice.unpriced.requests", about("Requests that used tokens with no known price."))
 	return m, errors.Join(errs[:]...)
 }
 
@@ -106,6 +110,11 @@ func (m *Metrics) Record(ctx context.Context, r *Record) {
 		if count.Value > 0 {
 			m.tokens.Add(ctx, int64(count.Value), s.tokens[i]...)
 		}
+	}
+	if r.Cost.Value > 0 {
+		m.cost.Add(ctx, r.Cost.Value, s.spend...)
+	} else if r.Unpriced() {
+		m.unpriced.Add(ctx, 1, s.spend...)
 	}
 	for _, attempt := range r.Attempts {
 		if attempt.Err != "" {
@@ -150,6 +159,7 @@ var tokenTypes = [...]string{"input", "cache_read", "cache_write", "output", "re
 type series struct {
 	outcome []metric.AddOption
 	timing  []metric.RecordOption
+	spend   []metric.AddOption
 	tokens  [len(tokenTypes)][]metric.AddOption
 }
 
@@ -169,6 +179,7 @@ func (m *Metrics) seriesFor(l labels) *series {
 	s = &series{
 		outcome: []metric.AddOption{with(attribute.String("status", strconv.Itoa(l.status)))},
 		timing:  []metric.RecordOption{with()},
+		spend:   []metric.AddOption{with()},
 	}
 	for i, name := range tokenTypes {
 		s.tokens[i] = []metric.AddOption{with(attribute.String("type", name))}

@@ -34,7 +34,12 @@ type Record struct {
 	Reply llm.Summary
 	// Estimated says that the provider did not report all of Reply.Usage.
 	Estimated bool
-	Warnings  llm.Warnings
+	// Cost is in dollars. It is not set if there was no usage, or it has no price.
+	Cost     llm.Opt[float64]
+	Warnings llm.Warnings
+	// Secrets are the credentials that came with the request or were made for it.
+	// They are here only so that no sink keeps them.
+	Secrets []string
 
 	// Debug is nil unless the config asks for bodies.
 	Debug *Debug
@@ -50,6 +55,9 @@ type Attempt struct {
 	// Err says why the attempt failed. It may name addresses, so it is not for clients.
 	Err string
 }
+
+// Unpriced reports whether tokens were used that have no price.
+func (r *Record) Unpriced() bool { return r.Reply.Usage.Input.Set && !r.Cost.Set }
 
 // Last returns the latest attempt, or an empty one.
 func (r *Record) Last() Attempt {

@@ -2,6 +2,7 @@
 package route
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"net/http"
@@ -35,6 +36,8 @@ type Table struct {
 	names    []string
 	vendors  map[string]*provider.Provider
 	prefixes []prefix
+	// stores has one provider for each account that can keep replies.
+	stores []*provider.Provider
 }
 
 type prefix struct {
@@ -50,6 +53,7 @@ var chatOnly = []config.Endpoint{config.EndpointChat}
 // NewTable compiles a configuration, calling open for each provider in it.
 func NewTable(cfg *config.Config, open func(config.Provider) *provider.Provider) *Table {
 	t := &Table{models: make(map[string]*Route), vendors: make(map[string]*provider.Provider)}
+	open = t.notingStores(open)
 	echo := config.Model{Name: EchoModel, Endpoints: chatOnly, Routing: []config.Provider{
 		{Name: provider.EchoType, Type: provider.EchoType, ModelName: EchoModel},
 	}}
@@ -62,13 +66,41 @@ func NewTable(cfg *config.Config, open func(config.Provider) *provider.Provider)
 	}
 	t.names = slices.Sorted(maps.Keys(t.models))
 	for _, p := range cfg.Shorthand {
-		t.vendors[p.Type] = open(p)
+		opened := open(p)
+		t.vendors[p.Type] = opened
+		for _, alias := range provider.Aliases(p.Type) {
+			t.vendors[alias] = cmp.Or(t.vendors[alias], opened)
+		}
+	}
+	if p := slices.IndexFunc(cfg.Shorthand, func(p config.Provider) bool { return p.Type == "openai" }); p >= 0 {
+		onlyResponses := cfg.Shorthand[p]
+		onlyResponses.API = config.APIResponses
+		t.vendors[responsesShorthand] = open(onlyResponses)
 	}
 	for _, rule := range cfg.Prefixes {
 		t.prefixes = append(t.prefixes, prefix{rule.Prefix, open(rule.Provider)})
 	}
 	return t
 }
+
+const responsesShorthand = "openai::responses"
+
+func (t *Table) notingStores(open func(config.Provider) *provider.Provider) func(config.Provider) *provider.Provider {
+	return func(cfg config.Provider) *provider.Provider {
+		p := open(cfg)
+		known := func(other *provider.Provider) bool {
+			return other.Place == p.Place && other.Target("").Account == p.Target("").Account
+		}
+		if p.Responses() != nil && cfg.Credential.Missing == "" && !slices.ContainsFunc(t.stores, known) {
+			t.stores = append(t.stores, p)
+		}
+		return p
+	}
+}
+
+// Stores returns the providers that may hold a stored reply. The caller must not
+// change the slice.
+func (t *Table) Stores() []*provider.Provider { return t.stores }
 
 // Names returns the listed models, sorted. The caller must not change the slice.
 func (t *Table) Names() []string { return t.names }
@@ -82,14 +114,17 @@ func (t *Table) Resolve(name string) (*Route, *llm.Error) {
 	switch {
 	case !ok:
 		return nil, notFound(name, "GET /v1/models lists the models that are")
-	case target.Provider.MissingKey != "":
-		return nil, notFound(name, target.Provider.MissingKey)
+	case target.Provider.Credential.Missing != "":
+		return nil, notFound(name, target.Provider.Credential.Missing)
 	default:
 		return &Route{Targets: []Target{target}, endpoints: chatOnly}, nil
 	}
 }
 
 func (t *Table) unlisted(name string) (Target, bool) {
+	if model, ok := strings.CutPrefix(name, responsesShorthand+"::"); ok && model != "" && t.vendors[responsesShorthand] != nil {
+		return Target{t.vendors[responsesShorthand], model}, true
+	}
 	for _, separator := range []string{"::", "/"} {
 		if vendor, model, _ := strings.Cut(name, separator); model != "" && t.vendors[vendor] != nil {
 			return Target{t.vendors[vendor], model}, true
@@ -112,7 +147,7 @@ func notFound(name, hint string) *llm.Error {
 
 // Require refuses a kind of request that the model with this route does not serve.
 func (r *Route) Require(name string, endpoint config.Endpoint) *llm.Error {
-	if slices.Contains(r.endpoints, endpoint) {
+	if slices.Contains(r.endpoints, endpoint) || endpoint == config.EndpointResponses && slices.Contains(r.endpoints, config.EndpointChat) {
 		return nil
 	}
 	return &llm.Error{

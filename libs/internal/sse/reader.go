@@ -19,6 +19,16 @@ type Message struct {
 	Unterminated bool
 }
 
+// With returns the same event with other data, which must be JSON.
+func (m Message) With(data []byte) Message {
+	var raw []byte
+	if len(m.Event) > 0 {
+		raw = append(append(append(raw, "event: "...), m.Event...), '\n')
+	}
+	raw = append(append(raw, "data: "...), bytes.ReplaceAll(data, []byte("\n"), []byte(" "))...)
+	return Message{Raw: append(raw, "\n\n"...), Event: m.Event, Data: data}
+}
+
 // A Reader reads messages. Its result does not depend on how the source
 // divides its bytes between reads.
 type Reader struct {

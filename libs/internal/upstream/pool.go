@@ -4,6 +4,8 @@ package upstream
 
 import (
 	"context"
+	"crypto/tls"
+	"crypto/x509"
 	"net"
 	"net/http"
 	"sync"
@@ -19,6 +21,7 @@ type Pool struct {
 	Dial func(ctx context.Context, network, address string) (net.Conn, error)
 
 	settings config.Upstream
+	roots    *x509.CertPool // nil for the system's
 
 	mu         sync.Mutex
 	transports map[time.Duration]*transport // by connect timeout
@@ -26,7 +29,14 @@ type Pool struct {
 
 // NewPool returns a Pool with no connections.
 func NewPool(settings config.Upstream) *Pool {
-	return &Pool{Dial: new(net.Dialer).DialContext, settings: settings, transports: make(map[time.Duration]*transport)}
+	p := &Pool{Dial: new(net.Dialer).DialContext, settings: settings, transports: make(map[time.Duration]*transport)}
+	if len(settings.ExtraCAs) > 0 {
+		if p.roots, _ = x509.SystemCertPool(); p.roots == nil { // as in an image with no certificates
+			p.roots = x509.NewCertPool()
+		}
+		p.roots.AppendCertsFromPEM(settings.ExtraCAs)
+	}
+	return p
 }
 
 // Transport returns a transport that gives up on a connection, and on its TLS
@@ -88,6 +98,7 @@ func (t *transport) newGeneration() *generation {
 		Transport: &http.Transport{
 			Proxy:                  http.ProxyFromEnvironment,
 			DialContext:            t.dial,
+			TLSClientConfig:        &tls.Config{RootCAs: t.pool.roots},
 			TLSHandshakeTimeout:    t.connect,
 			ForceAttemptHTTP2:      true,
 			DisableCompression:     true,

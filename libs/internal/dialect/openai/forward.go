@@ -49,19 +49,26 @@ func (Dialect) Inspect(body rawjson.Value) (dialect.Head, error) {
 	}
 	head.LegacyFunctions = usesLegacyFunctions(body)
 	for tool := range body.Get("tools").Items() {
-		c.Must(tool, rawjson.Object)
+		head.Mixed = isFlat(c.Must(tool, rawjson.Object)) || head.Mixed
 	}
 	for message := range messages.Items() {
 		dialect.CheckFields(&c, message, messageFields)
 		role := c.Need(message, "role", rawjson.Text)
 		for part := range message.Get("content").Items() {
 			dialect.CheckFields(&c, part, partFields)
+			switch kind := part.Get("type"); string(kind.Bytes()) {
+			case "tool_use", "tool_result":
+				head.Mixed = true
+			case "image_url":
+				head.Links = head.Links || dialect.IsLink(imageURL(part).Escaped())
+			}
 		}
 		if role.Is("assistant") {
 			head.Carriers = head.Carriers || hasOurDetails(message)
 			for call := range message.Get("tool_calls").Items() {
-				_, _, found := dialect.CutCarrier(c.Must(call, rawjson.Object).Get("id").Escaped())
-				head.Carriers = head.Carriers || found
+				id := c.Must(call, rawjson.Object).Get("id").Escaped()
+				_, _, found := dialect.CutCarrier(id)
+				head.Carriers = head.Carriers || found || len(id) > maxCallID
 			}
 		}
 	}
@@ -72,41 +79,36 @@ func usesLegacyFunctions(body rawjson.Value) bool {
 	return !body.Get("functions").Empty() && body.Get("tools").Empty()
 }
 
-// Forward implements [dialect.Provider].
-func (Dialect) Forward(body rawjson.Value, head dialect.Head, target dialect.Target, notes *dialect.Notes) rawjson.Edits {
+func imageURL(part rawjson.Value) rawjson.Value {
+	link := part.Get("image_url")
+	return link.Get("url").Or(link)
+}
+
+// Forward implements [dialect.Forwarder].
+func (d Dialect) Forward(body rawjson.Value, head dialect.Head, target dialect.Target, notes *dialect.Notes) rawjson.Edits {
 	var edits rawjson.Edits
 	if target.Model != head.Model {
 		edits.Replace(body.Get("model"), rawjson.Quote(target.Model))
 	}
-	if head.Stream && !head.StreamUsage {
+	if head.Stream && !head.StreamUsage && !d.quirks().AlwaysUsage {
 		if options := body.Get("stream_options"); options.IsSet() {
 			edits.Set(options, "include_usage", []byte("true"))
 		} else {
 			edits.Set(body, "stream_options", []byte(`{"include_usage":true}`))
 		}
 	}
-	if head.Carriers {
-		notes.Add(foreignReasoning)
-		for message := range body.Get("messages").Items() {
-			removeCarriers(&edits, message)
+	for _, file := range head.Fetched {
+		if link := imageURL(file.Origin); link.IsSet() {
+			edits.Replace(link, new(rawjson.Writer).String(file.Link()...).Buf)
 		}
+	}
+	f := fitting{Quirks: d.quirks(), edits: &edits, body: body, target: target, notes: notes}
+	f.limit()
+	if d.Quirks != nil {
+		f.fields()
+	}
+	if d.Quirks != nil || head.Carriers {
+		f.messages()
 	}
 	return edits
-}
-
-// removeCarriers takes another provider's reasoning out of a message.
-func removeCarriers(edits *rawjson.Edits, message rawjson.Value) {
-	restoreID := func(id rawjson.Value) {
-		if own, _, found := dialect.CutCarrier(id.Escaped()); found {
-			edits.Replace(id, rawjson.Quote(dialect.Alias(own, maxCallID)))
-		}
-	}
-	restoreID(message.Get("tool_call_id"))
-	for call := range message.Get("tool_calls").Items() {
-		restoreID(call.Get("id"))
-	}
-	if hasOurDetails(message) {
-		details, text := message.Get("reasoning_details"), message.Get("reasoning_content")
-		edits.Remove(message, func(v rawjson.Value) bool { return v == details || v == text })
-	}
 }

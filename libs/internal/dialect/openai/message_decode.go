@@ -1,10 +1,7 @@
 package openai
 
 import (
-	"bytes"
-	"cmp"
 	"fmt"
-	"strings"
 
 	"github.com/sluicegw/sluice/libs/internal/dialect"
 	"github.com/sluicegw/sluice/libs/internal/llm"
@@ -72,6 +69,12 @@ func (d *requestDecoder) assistantBlocks(message rawjson.Value, content []llm.Bl
 				*into = append(*into, reasoning)
 			}
 		}
+		if custom := call.Get("custom"); custom.IsSet() {
+			wrapped := d.toolCall(call, id, custom)
+			wrapped.Arguments = dialect.WrapInput(d.String(custom.Get("input")))
+			calls = append(calls, wrapped)
+			continue
+		}
 		calls = append(calls, d.toolCall(call, id, d.Need(call, "function", rawjson.Object)))
 	}
 	if call := d.Want(message.Get("function_call"), rawjson.Object); call.IsSet() {
@@ -119,7 +122,7 @@ func (d *requestDecoder) content(content rawjson.Value) []llm.Block {
 	}
 	var blocks []llm.Block
 	for part := range content.Items() {
-		block := d.part(part)
+		block := d.part(d.Must(part, rawjson.Object))
 		*block.Meta() = llm.BlockMeta{Origin: part, Cache: d.cacheMark(part)}
 		blocks = append(blocks, block)
 	}
@@ -140,66 +143,34 @@ func (d *requestDecoder) part(part rawjson.Value) llm.Block {
 		}
 		return &llm.Reasoning{Text: text}
 	case "image_url":
-		link := d.Need(part, "image_url", rawjson.Object|rawjson.Text)
-		if link.Kind() == rawjson.Object {
-			if detail := link.Get("detail"); !detail.Is("auto") {
-				dialect.Drop(&d.Warnings, "image_url.detail", detail)
-			}
-			link = d.Need(link, "url", rawjson.Text)
-		}
-		return d.media(llm.Image, link)
+		return d.link(llm.Image, part, "image_url")
+	case "video_url":
+		return d.link(llm.Video, part, "video_url")
 	case "document_url":
-		return d.media(llm.Document, d.Need(part, "document_url", rawjson.Text))
+		return d.link(llm.Document, part, "document_url")
 	case "file":
-		return d.file(d.Need(part, "file", rawjson.Object))
+		return dialect.DecodeFile(&d.Checker, d.Need(part, "file", rawjson.Object))
 	case "input_audio":
-		return &llm.Media{Kind: llm.Audio, Base64: d.String(part.Get("input_audio").Get("data"))}
+		return dialect.DecodeAudio(&d.Checker, d.Need(part, "input_audio", rawjson.Object))
+	case "tool_use": // Anthropic's form, as is the next
+		id, _, _ := dialect.CutCarrier(d.Need(part, "id", rawjson.Text).Escaped())
+		return &llm.ToolCall{ID: id, Name: d.Need(part, "name", rawjson.Text).Escaped(), Arguments: d.Want(part.Get("input"), rawjson.Object).Raw()}
+	case "tool_result":
+		id, _, _ := dialect.CutCarrier(d.Need(part, "tool_use_id", rawjson.Text).Escaped())
+		return &llm.ToolResult{CallID: id, Content: d.content(part.Get("content")), Failed: part.Get("is_error").True()}
 	default:
 		return &llm.Unknown{What: fmt.Sprintf("a part of type %.80q", kind.Bytes())}
 	}
 }
 
-func (d *requestDecoder) file(file rawjson.Value) llm.Block {
-	if !file.Get("file_data").IsSet() && file.Get("file_id").IsSet() {
-		return &llm.Unknown{What: "a file that is stored with OpenAI (file_id)"}
+// link reads a member that is a URL, or an object with one.
+func (d *requestDecoder) link(kind llm.MediaKind, part rawjson.Value, key string) *llm.Media {
+	link := d.Need(part, key, rawjson.Object|rawjson.Text)
+	detail := dialect.DecodeDetail(&d.Checker, link.Get("detail"))
+	if link.Kind() == rawjson.Object {
+		link = d.Need(link, "url", rawjson.Text)
 	}
-	media := d.media(llm.Document, d.Need(file, "file_data", rawjson.Text))
-	if len(media.URL) > 0 && bytes.IndexByte(media.URL, ':') < 0 { // base64 with no data URL around it
-		media.Base64, media.URL = media.URL, nil
-	}
-	media.Name = d.String(file.Get("filename"))
+	media := dialect.DecodeLink(&d.Checker, kind, link)
+	media.Detail = detail
 	return media
-}
-
-// media reads a link, or a data URL.
-func (d *requestDecoder) media(kind llm.MediaKind, link rawjson.Value) *llm.Media {
-	const scheme = "data:"
-	url := link.Escaped()
-	if len(url) < len(scheme) || !strings.EqualFold(string(url[:len(scheme)]), scheme) {
-		if len(url) == 0 {
-			d.Failf(link, "must not be empty")
-		}
-		return &llm.Media{Kind: kind, URL: url}
-	}
-	header, data, _ := bytes.Cut(url[len(scheme):], []byte{','})
-	params := strings.ToLower(rawjson.String(header).String())
-	if !strings.HasSuffix(params, ";base64") || len(data) == 0 {
-		d.Failf(link, "must be a link, or a data URL of the form data:TYPE;base64,DATA")
-	}
-	mediaType, _, _ := strings.Cut(params, ";")
-	return &llm.Media{Kind: cmp.Or(kindOf(mediaType), kind), Type: mediaType, Base64: data}
-}
-
-// kindOf goes by the media type, since clients send PDFs as images and images as files.
-func kindOf(mediaType string) llm.MediaKind {
-	switch family, _, _ := strings.Cut(mediaType, "/"); {
-	case family == "image":
-		return llm.Image
-	case family == "audio":
-		return llm.Audio
-	case family == "text" || mediaType == "application/pdf":
-		return llm.Document
-	default:
-		return ""
-	}
 }

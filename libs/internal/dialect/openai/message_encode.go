@@ -1,8 +1,10 @@
 package openai
 
 import (
-	"bytes"
 	"cmp"
+	"encoding/base64"
+	"slices"
+	"strings"
 
 	"github.com/sluicegw/sluice/libs/internal/dialect"
 	"github.com/sluicegw/sluice/libs/internal/llm"
@@ -13,85 +15,109 @@ import (
 // follow their calls directly, whatever the client put between them.
 func (e *requestEncoder) messages() {
 	e.w.Key("messages").Array()
-	for rest := e.request.Messages; len(rest) > 0; {
-		assistant, n := rest[0].Role == llm.Assistant, 1
-		for n < len(rest) && (rest[n].Role == llm.Assistant) == assistant {
-			n++
+	start, rest := len(e.w.Buf), e.request.Messages
+	if !e.model.openAI { // many chat templates take one system message, at the start
+		var system []llm.Block
+		for ; len(rest) > 0 && rest[0].Role == llm.System; rest = rest[1:] {
+			system = append(system, rest[0].Blocks...)
 		}
+		e.systemMessage(system)
+	}
+	for assistant, turn := range dialect.Runs(rest) {
 		if assistant {
-			e.assistantTurn(rest[:n])
+			e.assistantTurn(turn)
 		} else {
-			e.userTurn(rest[:n])
+			e.userTurn(turn)
 		}
-		rest = rest[n:]
+	}
+	if format := e.request.Format; e.model.openAI && format.JSON && !format.Schema.IsSet() && !MentionsJSON(e.w.Buf[start:]) {
+		e.notes.Add(AskedForJSON)
+		e.systemMessage([]llm.Block{&llm.Text{Text: dialect.JSONInstruction(rawjson.Value{})}})
 	}
 	e.w.EndArray()
 	if all := e.request.Messages; len(all) > 0 && all[len(all)-1].Role == llm.Assistant {
-		e.notes.Add("the last message is the assistant's: this provider may answer it instead of continuing it")
+		e.notes.Add(NoPrefill)
 	}
 }
 
+// NoPrefill is the warning for a request that ends with the start of an answer.
+const NoPrefill = "the last message is the assistant's: this provider may answer it instead of continuing it"
+
 func (e *requestEncoder) userTurn(turn []llm.Message) {
-	var attached []llm.Block // what tool messages cannot hold, for the next user message
+	var pending []llm.Block // for the next user message, such as what tool messages cannot hold
+	afterTool := false
 	for _, message := range turn {
 		for _, block := range message.Blocks {
 			if result, ok := block.(*llm.ToolResult); ok {
-				attached = append(attached, e.toolMessage(result)...)
+				pending, afterTool = append(pending, e.toolMessage(result)...), true
 			}
 		}
 	}
-	for _, message := range turn {
-		if message.Role == llm.System {
+	for i, message := range turn {
+		if message.Role == llm.System && e.model.openAI {
 			e.systemMessage(message.Blocks)
 			continue
 		}
-		blocks, hadResult := attached, false
+		if message.Role == llm.System {
+			e.notes.Add("a system message within the conversation was sent as the user's: many models take one only at the start")
+		}
 		for _, block := range message.Blocks {
-			if _, ok := block.(*llm.ToolResult); ok {
-				hadResult = true
-			} else {
-				blocks = append(blocks, block)
+			if _, ok := block.(*llm.ToolResult); !ok {
+				pending = append(pending, block)
 			}
 		}
-		if attached = nil; len(blocks) > 0 || !hadResult {
-			e.userMessage(blocks)
+		// Many chat templates also refuse two user messages in a row.
+		if !e.model.openAI && i < len(turn)-1 || len(pending) == 0 && afterTool {
+			continue
 		}
+		if afterTool && e.quirks.NoUserAfterTool {
+			e.notes.Add(`the assistant was made to say "OK": this provider takes no user message after a tool's`)
+			e.w.Literal(`{"role":"assistant","content":"OK"}`)
+		}
+		e.userMessage(pending)
+		pending = nil
 	}
 }
 
-// billingLine starts a system block that Claude Code changes on every request.
-// Only Anthropic reads it, and anywhere else it defeats the prompt cache.
-var billingLine = []byte("x-anthropic-billing-header:")
+// SystemTexts returns the texts of a system prompt that are meant for the model,
+// and its last cache mark.
+func SystemTexts(blocks []llm.Block, notes *dialect.Notes) (texts []rawjson.String, mark llm.CacheMark) {
+	for _, block := range blocks {
+		if block.Meta().Cache.Set {
+			mark = block.Meta().Cache
+		}
+		if b, ok := block.(*llm.Text); !ok {
+			notes.Refuse(block.Meta().Origin, "a system prompt that is not text")
+		} else if text := dialect.WithoutBillingLine(b.Text); len(text) > 0 {
+			texts = append(texts, text)
+		}
+	}
+	return texts, mark
+}
 
 func (e *requestEncoder) systemMessage(blocks []llm.Block) {
-	var texts []rawjson.String
-	for _, block := range blocks {
-		e.dropCache(block.Meta().Cache)
-		switch b, ok := block.(*llm.Text); {
-		case !ok:
-			e.refuse(block.Meta().Origin, "a system prompt that is not text")
-		case bytes.HasPrefix(b.Text, billingLine):
-			if _, rest, _ := bytes.Cut(b.Text.Decode(), []byte{'\n'}); len(rest) > 0 {
-				texts = append(texts, rawjson.AppendEscaped(nil, rest))
-			}
-		case len(b.Text) > 0:
-			texts = append(texts, b.Text)
-		}
-	}
-	if len(texts) > 0 {
-		e.w.Object().Literal(`"role":"system"`).Key("content").Join(texts, "\n\n").EndObject()
+	if texts, mark := SystemTexts(blocks, e.notes); len(texts) > 0 {
+		e.w.Object().Literal(`"role":"system"`).Key("content").Join(texts, "\n\n")
+		e.cache(mark)
+		e.w.EndObject()
 	}
 }
+
+// DroppedFailure is the warning for a tool result that is marked as an error.
+const DroppedFailure = "is_error was dropped from a tool result: the model sees only its text"
 
 // toolMessage writes a result's text, and returns the rest of its content.
 func (e *requestEncoder) toolMessage(result *llm.ToolResult) (attached []llm.Block) {
 	var texts []rawjson.String
+	mark := result.Cache
 	for _, block := range result.Content {
-		if text, ok := block.(*llm.Text); ok {
-			texts = append(texts, text.Text)
-			e.dropCache(text.Cache)
-		} else {
+		text, ok := block.(*llm.Text)
+		if !ok {
 			attached = append(attached, block)
+			continue
+		}
+		if texts = append(texts, text.Text); text.Cache.Set {
+			mark = text.Cache
 		}
 	}
 	id := e.callID(result.CallID)
@@ -104,10 +130,11 @@ func (e *requestEncoder) toolMessage(result *llm.ToolResult) (attached []llm.Blo
 		e.notes.Add("files in tool results were moved to a user message: tool messages hold only text")
 	}
 	if result.Failed {
-		e.notes.Add("is_error was dropped from a tool result: the model sees only its text")
+		e.notes.Add(DroppedFailure)
 	}
-	e.dropCache(result.Cache)
-	e.w.Object().Literal(`"role":"tool"`).Key("tool_call_id").String(id).Key("content").Join(texts, "\n").EndObject()
+	e.w.Object().Literal(`"role":"tool"`).Key("tool_call_id").String(id).Key("content").Join(texts, "\n")
+	e.cache(mark)
+	e.w.EndObject()
 	return attached
 }
 
@@ -122,46 +149,68 @@ func (e *requestEncoder) callID(id rawjson.String) rawjson.String {
 func (e *requestEncoder) userMessage(blocks []llm.Block) {
 	w := e.w.Object().Literal(`"role":"user"`).Key("content")
 	defer w.EndObject()
-	if len(blocks) == 0 {
-		w.Text("")
-		return
+	var texts []rawjson.String
+	var mark llm.CacheMark
+	for _, block := range blocks {
+		if text, ok := block.(*llm.Text); ok {
+			if texts = append(texts, text.Text); text.Cache.Set {
+				mark = text.Cache
+			}
+		}
 	}
-	if text, ok := blocks[0].(*llm.Text); ok && len(blocks) == 1 {
-		w.String(text.Text)
-		e.dropCache(text.Cache)
+	if len(texts) == len(blocks) && (len(texts) <= 1 || !e.model.openAI) { // some servers take only a string
+		w.Join(texts, "\n\n")
+		e.cache(mark)
 		return
 	}
 	w.Array()
 	for _, block := range blocks {
-		e.dropCache(block.Meta().Cache)
-		switch b := block.(type) {
+		switch w.Object(); b := block.(type) {
 		case *llm.Text:
-			w.Object().Literal(`"type":"text"`).Key("text").String(b.Text).EndObject()
+			w.Literal(`"type":"text"`).Key("text").String(b.Text)
 		case *llm.Media:
 			e.media(b)
 		default:
-			e.refuse(block.Meta().Origin, dialect.Describe(block)+" in a user message")
+			e.notes.Refuse(block.Meta().Origin, dialect.Describe(block)+" in a user message")
 		}
+		e.cache(block.Meta().Cache)
+		w.EndObject()
 	}
 	w.EndArray()
 }
 
+var audioFormats = map[string]string{
+	"audio/wav": "wav", "audio/wave": "wav", "audio/x-wav": "wav", "audio/mpeg": "mp3", "audio/mp3": "mp3",
+}
+
+// media writes the members of a part.
 func (e *requestEncoder) media(media *llm.Media) {
-	url := []rawjson.String{media.URL}
-	if len(media.URL) == 0 {
-		url = []rawjson.String{rawjson.Escape("data:" + media.Type + ";base64,"), media.Base64}
-	}
-	switch {
+	switch w, linked := e.w, len(media.URL) > 0; {
+	case linked && (e.quirks.NoLinks || media.Kind == llm.Document || media.Kind == llm.Audio):
+		e.notes.Refuse(media.Origin, dialect.Describe(media)+" given by URL, instead of as base64,")
 	case media.Kind == llm.Image:
-		e.w.Object().Literal(`"type":"image_url"`).Key("image_url").Object().Key("url").String(url...).EndObject().EndObject()
-	case media.Kind == llm.Document && len(media.URL) == 0:
-		e.w.Object().Literal(`"type":"file"`).Key("file").Object().
-			Key("filename").Text(cmp.Or(media.Name.String(), "document.pdf")).
-			Key("file_data").String(url...).EndObject().EndObject()
+		w.Literal(`"type":"image_url"`).Key("image_url").Object().Key("url").String(media.Link()...)
+		if len(media.Detail) > 0 {
+			w.Key("detail").String(media.Detail)
+		}
+		w.EndObject()
+	case media.Kind == llm.Document && strings.HasPrefix(media.Type, "text/"):
+		text, err := base64.StdEncoding.AppendDecode(nil, media.Base64.Decode())
+		if err != nil {
+			e.notes.Refuse(media.Origin, "a file that is not valid base64")
+		}
+		w.Literal(`"type":"text"`).Key("text").Bytes(text)
 	case media.Kind == llm.Document:
-		e.refuse(media.Origin, "a document given by URL, instead of as base64,")
+		w.Literal(`"type":"file"`).Key("file").Object().
+			Key("filename").Text(cmp.Or(media.Name.String(), "document.pdf")).
+			Key("file_data").String(media.Link()...).EndObject()
+	case audioFormats[media.Type] != "":
+		w.Literal(`"type":"input_audio"`).Key("input_audio").Object().
+			Key("data").String(media.Base64).Key("format").Text(audioFormats[media.Type]).EndObject()
+	case media.Kind == llm.Video && !e.model.openAI:
+		w.Literal(`"type":"video_url"`).Key("video_url").Object().Key("url").String(media.Link()...).EndObject()
 	default:
-		e.refuse(media.Origin, dialect.Describe(media))
+		e.notes.Refuse(media.Origin, dialect.Describe(media))
 	}
 }
 
@@ -170,10 +219,13 @@ func (e *requestEncoder) assistantTurn(turn []llm.Message) {
 		texts     []rawjson.String
 		reasoning []*llm.Reasoning
 		calls     []*llm.ToolCall
+		mark      llm.CacheMark
 	)
 	for _, message := range turn {
 		for _, block := range message.Blocks {
-			e.dropCache(block.Meta().Cache)
+			if block.Meta().Cache.Set {
+				mark = block.Meta().Cache
+			}
 			switch b := block.(type) {
 			case *llm.Text:
 				texts = append(texts, b.Text)
@@ -182,14 +234,18 @@ func (e *requestEncoder) assistantTurn(turn []llm.Message) {
 			case *llm.Reasoning:
 				reasoning = e.appendReasoning(reasoning, b)
 			default:
-				e.refuse(block.Meta().Origin, dialect.Describe(block)+" in an assistant message")
+				e.notes.Refuse(block.Meta().Origin, dialect.Describe(block)+" in an assistant message")
 			}
 		}
 	}
 	w := e.w.Object().Literal(`"role":"assistant"`)
 	switch {
 	case len(reasoning) > 0 && string(reasoning[0].Seal.Data) == inContent:
-		writeThinkingParts(w.Key("content"), reasoning, texts)
+		var thoughts []rawjson.String
+		for _, block := range reasoning {
+			thoughts = append(thoughts, block.Text)
+		}
+		writeThinkingParts(w.Key("content"), thoughts, slices.Concat(texts...))
 		reasoning = nil
 	case len(texts) == 0 && len(calls) > 0:
 		w.Literal(`"content":null`)
@@ -198,11 +254,14 @@ func (e *requestEncoder) assistantTurn(turn []llm.Message) {
 	}
 	if len(reasoning) > 0 {
 		writeReasoning(w, reasoning)
+	} else if len(calls) > 0 && e.model.wantsReasoning {
+		w.Key(inReasoningContent).Text("")
 	}
+	e.cache(mark)
 	if len(calls) > 0 {
 		w.Key("tool_calls").Array()
 		for _, call := range calls {
-			writeToolCall(w, e.callID(call.ID), e.notes.ToolName(call.Name, maxToolName), call.Arguments)
+			writeToolCall(w, e.callID(call.ID), e.notes.ToolName(call.Name, MaxToolName), call.Arguments)
 		}
 		w.EndArray()
 	}
@@ -213,23 +272,23 @@ func (e *requestEncoder) appendReasoning(kept []*llm.Reasoning, block *llm.Reaso
 	switch {
 	case block.Seal.Issuer == issuer(e.target):
 		return append(kept, block)
-	case e.traits.wantsReasoning && len(block.Text) > 0:
+	case (e.model.wantsReasoning || e.quirks.Reasoning == ReasoningToggle) && len(block.Text) > 0:
 		return append(kept, &llm.Reasoning{Text: block.Text})
 	default:
-		e.notes.Add(foreignReasoning)
+		e.notes.Add(dialect.ForeignReasoning)
 		return kept
 	}
 }
 
-func writeThinkingParts(w *rawjson.Writer, reasoning []*llm.Reasoning, texts []rawjson.String) {
+func writeThinkingParts(w *rawjson.Writer, thoughts []rawjson.String, text rawjson.String) {
 	w.Array()
-	for _, block := range reasoning {
+	for _, thought := range thoughts {
 		w.Object().Literal(`"type":"thinking"`).Key("thinking").Array().
-			Object().Literal(`"type":"text"`).Key("text").String(block.Text).EndObject().
+			Object().Literal(`"type":"text"`).Key("text").String(thought).EndObject().
 			EndArray().EndObject()
 	}
-	if len(texts) > 0 {
-		w.Object().Literal(`"type":"text"`).Key("text").String(texts...).EndObject()
+	if len(text) > 0 {
+		w.Object().Literal(`"type":"text"`).Key("text").String(text).EndObject()
 	}
 	w.EndArray()
 }

@@ -1,23 +1,28 @@
 package openai
 
 import (
+	"cmp"
 	"regexp"
 	"strconv"
 	"strings"
 
 	"github.com/sluicegw/sluice/libs/internal/dialect"
 	"github.com/sluicegw/sluice/libs/internal/llm"
+	"github.com/sluicegw/sluice/libs/internal/rawjson"
 )
 
-// traits are what a model refuses. The zero value suits one that we do not
-// know: its request is sent as the client made it.
-type traits struct {
-	openAI    bool // one of OpenAI's own, on whatever host
-	maxOutput int  // 0 if not known
+// A Model is what a model refuses, in either of OpenAI's APIs. One that we do
+// not know refuses nothing: its request is sent as the client made it.
+type Model struct {
+	MaxOutput int // 0 if not known
+	// OnlyResponses says that OpenAI does not serve it through the chat API.
+	OnlyResponses bool
 
+	openAI   bool // one of OpenAI's own, on whatever host
 	noEffort bool // does not reason
 	reasons  bool // does, and so takes no sampling parameters
 	noStop   bool
+	terse    bool // takes a verbosity
 	// canRest says that the effort "none" exists, and toolsNeedRest that the
 	// chat API takes tools only with it.
 	canRest, toolsNeedRest bool
@@ -27,50 +32,133 @@ type traits struct {
 	wantsReasoning bool
 }
 
-var (
-	gptVersion = regexp.MustCompile(`^(?:chat)?gpt-(\d)(?:\.(\d+))?`)
-	oSeries    = regexp.MustCompile(`^o\d(-|$)`)
-)
+// Azure writes versions with no dot, as in gpt-35 and gpt-41.
+var gptVersion = regexp.MustCompile(`^(?:chat)?gpt-(\d)\.?(\d{0,2})`)
 
-func traitsOf(target dialect.Target) traits {
-	model := strings.TrimPrefix(strings.ToLower(target.Model), "ft:")
-	t := traits{openAI: target.Official, maxEffort: llm.EffortHigh}
-	if oSeries.MatchString(model) {
-		t.openAI, t.reasons, t.maxOutput = true, true, 100_000
-		t.noStop = !strings.HasPrefix(model, "o1") && !strings.HasPrefix(model, "o3-mini")
-		return t
+// ModelOf judges a model by its name.
+func ModelOf(target dialect.Target) Model {
+	name := strings.TrimPrefix(strings.ToLower(target.Model), "ft:")
+	m := Model{openAI: target.Official, maxEffort: llm.EffortHigh}
+	switch {
+	case len(name) > 1 && name[0] == 'o' && name[1]-'0' < 10 && (len(name) == 2 || name[2] == '-'):
+		m.openAI, m.reasons, m.MaxOutput = true, true, 100_000
+		m.noStop = !strings.HasPrefix(name, "o1") && !strings.HasPrefix(name, "o3-mini")
+	case strings.Contains(name, "gpt-"):
+		m.readVersion(name)
+	default:
+		m.wantsReasoning = strings.Contains(name, "deepseek") || strings.Contains(name, "kimi")
 	}
-	match := gptVersion.FindStringSubmatch(model)
+	m.OnlyResponses = m.reasons && (strings.Contains(name, "-pro") || strings.Contains(name, "-codex") || strings.Contains(name, "-deep-research"))
+	m.MaxOutput = cmp.Or(target.MaxOutput, m.MaxOutput)
+	return m
+}
+
+func (m *Model) readVersion(name string) {
+	match := gptVersion.FindStringSubmatch(name)
 	if match == nil {
-		t.wantsReasoning = strings.Contains(model, "deepseek") || strings.Contains(model, "kimi")
-		return t
+		return
 	}
 	minor, _ := strconv.Atoi(match[2])
 	version := int(match[1][0]-'0')*100 + minor
-	t.openAI = true
+	m.openAI = true
 	switch {
+	case version == 401:
+		m.noEffort, m.MaxOutput = true, 32_768
 	case version < 500:
-		t.noEffort, t.maxOutput = true, earlyMaxOutput(model)
-	case strings.Contains(model, "-chat"):
-		t.noEffort, t.maxOutput = true, 16_384
+		m.noEffort, m.MaxOutput = true, earlyMaxOutput(name)
+	case strings.Contains(name, "-chat"):
+		m.noEffort, m.MaxOutput = true, 16_384
 	default:
-		t.reasons, t.noStop, t.maxOutput = true, true, 128_000
-		t.canRest = version >= 501 && version < 600 && !strings.Contains(model, "-pro")
-		t.toolsNeedRest = t.canRest && version >= 504
+		m.reasons, m.noStop, m.terse, m.MaxOutput = true, true, true, 128_000
+		pro := strings.Contains(name, "-pro")
+		if pro && version == 500 {
+			m.MaxOutput = 272_000
+		}
+		m.canRest = version >= 501 && version < 600 && !pro
+		m.toolsNeedRest = m.canRest && version >= 504
 		if version >= 502 {
-			t.maxEffort = llm.EffortExtraHigh
+			m.maxEffort = llm.EffortExtraHigh
 		}
 	}
-	return t
 }
 
-func earlyMaxOutput(model string) int {
+func earlyMaxOutput(name string) int {
 	switch {
-	case strings.HasPrefix(model, "gpt-4.1"):
-		return 32_768
-	case strings.Contains(model, "gpt-4o") && model != "gpt-4o-2024-05-13":
+	case name == "gpt-4" || name == "gpt-4-0613":
+		return 8192
+	case strings.Contains(name, "gpt-4o") && name != "gpt-4o-2024-05-13":
 		return 16_384
 	default:
 		return 4096
+	}
+}
+
+// Reasons reports whether the model is known to reason.
+func (m Model) Reasons() bool { return m.reasons }
+
+// MayReason reports whether the model is not known to be unable to.
+func (m Model) MayReason() bool { return !m.noEffort }
+
+// NoEffort is the effort that turns reasoning off.
+const NoEffort = "none"
+
+// Effort returns the name of the effort to send, or "" for none.
+func (m Model) Effort(thinking llm.Thinking, notes *dialect.Notes) string {
+	off := thinking.Enabled.Set && !thinking.Enabled.Value
+	level := thinking.Level()
+	if level == 0 && thinking.Enabled.Value && m.reasons {
+		level = llm.EffortMedium
+	}
+	switch {
+	case off && m.canRest:
+		return NoEffort
+	case off && m.reasons:
+		notes.Add("thinking was not turned off: this model always reasons")
+	case off:
+	case m.noEffort && (level != 0 || thinking.Enabled.Value):
+		notes.Add("thinking was dropped: this model does not reason, or takes no effort")
+	case level != 0:
+		sent := min(max(level, llm.EffortLow), m.maxEffort)
+		if thinking.Effort == 0 && thinking.Budget.Set {
+			notes.Addf("the thinking budget became reasoning_effort %q", sent)
+		} else if thinking.Effort != 0 && sent != level {
+			notes.Addf("the effort %q became %q, the nearest that this model has", level, sent)
+		}
+		return sent.String()
+	case thinking.Enabled.Value:
+		notes.Add("thinking was left to the provider: the request names no effort or budget")
+	}
+	return ""
+}
+
+// WriteSampling writes the members that steer sampling, given the effort that was sent.
+func (m Model) WriteSampling(w *rawjson.Writer, request *llm.Request, effort string, notes *dialect.Notes) {
+	write := func(key string, value llm.Opt[float64]) {
+		switch {
+		case !value.Set:
+		case m.reasons && effort != NoEffort && value.Value != 1:
+			notes.Addf("%s was dropped: this model does not take it while it reasons", key)
+		default:
+			w.Key(key).Float(value.Value)
+		}
+	}
+	write("temperature", request.Temperature)
+	write("top_p", request.TopP)
+	if request.TopK.Set {
+		notes.Add("top_k was dropped: the provider's API has no such field")
+	}
+}
+
+// TakesHint reports whether the model takes a hint that its API has.
+func (m Model) TakesHint(hint llm.Hint) bool {
+	switch hint {
+	case llm.FrequencyPenalty, llm.PresencePenalty:
+		return !m.reasons
+	case llm.Verbosity:
+		return m.terse
+	case llm.ServiceTier, llm.CacheKey:
+		return m.openAI
+	default:
+		return true
 	}
 }

@@ -14,7 +14,9 @@ import (
 )
 
 // Dialect is both sides of the API.
-type Dialect struct{}
+type Dialect struct {
+	Quirks *Quirks // of a provider; nil for one that follows OpenAI
+}
 
 const name = "openai"
 
@@ -22,7 +24,9 @@ const name = "openai"
 func (Dialect) Name() string { return name }
 
 // TakesLink implements [dialect.Provider].
-func (Dialect) TakesLink(*llm.Media, dialect.Target) bool { return true }
+func (d Dialect) TakesLink(file *llm.Media, _ dialect.Target) bool {
+	return !d.quirks().NoLinks && (file.Kind == llm.Image || file.Kind == llm.Video)
+}
 
 // KeepAlive implements [dialect.Client].
 func (Dialect) KeepAlive() string { return ": keep-alive\n\n" }

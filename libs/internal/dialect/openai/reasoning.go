@@ -19,16 +19,13 @@ const (
 	inContent          = "content"
 )
 
-const (
-	foreignReasoning = "earlier reasoning was dropped: it came from another provider"
-	claudeFormat     = "anthropic-claude-v1"
-)
+const claudeFormat = "anthropic-claude-v1"
 
 func issuer(target dialect.Target) string { return name + ":" + target.Server }
 
-// needsCarrier reports whether a client of this dialect has to be helped to
-// bring a seal back.
-func needsCarrier(seal llm.Seal) bool {
+// NeedsCarrier reports whether a seal is worth the room that it takes in a
+// call's id. This dialect's own mostly just say where the text goes.
+func NeedsCarrier(seal llm.Seal) bool {
 	return len(seal.Data) > 0 && !strings.HasPrefix(seal.Issuer, name+":")
 }
 

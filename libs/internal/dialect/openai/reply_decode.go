@@ -11,8 +11,8 @@ import (
 
 // An envelope is the top level of a reply, or of a chunk.
 type envelope struct {
-	id, model, choices, usage, failure rawjson.Value
-	cited                              bool
+	id, model, tier, choices, usage, failure rawjson.Value
+	cited                                    bool
 }
 
 func readEnvelope(body rawjson.Value) (e envelope) {
@@ -22,6 +22,8 @@ func readEnvelope(body rawjson.Value) (e envelope) {
 			e.id = value
 		case "model":
 			e.model = value
+		case "service_tier":
+			e.tier = value
 		case "choices":
 			e.choices = value
 		case "usage":
@@ -53,8 +55,11 @@ func (e *envelope) summarize(s *llm.Summary) {
 	if s.Model == "" {
 		s.Model = e.model.Text()
 	}
+	if !e.tier.Empty() && !e.tier.Is(s.Tier) {
+		s.Tier = e.tier.Text()
+	}
 	if e.usage.IsSet() {
-		decodeUsage(e.usage, &s.Usage)
+		DecodeUsage(e.usage, &s.Usage)
 	}
 	if e.cited {
 		s.Warnings.Add(droppedCitations)
@@ -63,23 +68,24 @@ func (e *envelope) summarize(s *llm.Summary) {
 
 const droppedCitations = "the reply's citations were dropped"
 
-func decodeUsage(usage rawjson.Value, into *llm.Usage) {
+// DecodeUsage updates the counts that usage has, in the form of either of OpenAI's APIs.
+func DecodeUsage(usage rawjson.Value, into *llm.Usage) {
 	var next llm.Usage
 	var total llm.Opt[int]
 	for key, value := range usage.Members() {
 		switch string(key) {
-		case "prompt_tokens":
+		case "prompt_tokens", "input_tokens":
 			next.Input = llm.Count(value)
-		case "completion_tokens":
+		case "completion_tokens", "output_tokens":
 			next.Output = llm.Count(value)
 		case "total_tokens":
 			total = llm.Count(value)
-		case "prompt_tokens_details":
+		case "prompt_tokens_details", "input_tokens_details":
 			next.CacheRead = llm.Count(value.Get("cached_tokens")).Or(next.CacheRead)
 			next.CacheWrite = llm.Count(value.Get("cache_write_tokens"))
 		case "prompt_cache_hit_tokens", "cached_tokens":
 			next.CacheRead = next.CacheRead.Or(llm.Count(value))
-		case "completion_tokens_details":
+		case "completion_tokens_details", "output_tokens_details":
 			next.Reasoning = llm.Count(value.Get("reasoning_tokens")).Or(next.Reasoning)
 		case "reasoning_tokens":
 			next.Reasoning = next.Reasoning.Or(llm.Count(value))
@@ -264,7 +270,7 @@ func join(a, b rawjson.String) rawjson.String {
 }
 
 // DecodeReply implements [dialect.Provider].
-func (Dialect) DecodeReply(body rawjson.Value, target dialect.Target) (*llm.Reply, error) {
+func (d Dialect) DecodeReply(body rawjson.Value, target dialect.Target) (*llm.Reply, error) {
 	envelope := readEnvelope(body)
 	if envelope.failure.IsSet() {
 		return nil, dialect.DecodeError(0, envelope.failure)
@@ -280,6 +286,9 @@ func (Dialect) DecodeReply(body rawjson.Value, target dialect.Target) (*llm.Repl
 	envelope.summarize(&reply.Summary)
 
 	out := readOutput(first.message)
+	if d.quirks().ThinkTags {
+		new(thinkSplitter).split(&out, true)
+	}
 	if len(out.reasoning) > 0 || out.details.IsSet() {
 		s := sealer{field: out.reasoningField}
 		s.note(out.details)
@@ -301,7 +310,7 @@ func (Dialect) DecodeReply(body rawjson.Value, target dialect.Target) (*llm.Repl
 		})
 	}
 	for call := range out.calls.Items() {
-		addCall(call.Get("id"), call.Get("function"))
+		addCall(call.Get("id"), call.Get("function").Or(call.Get("custom")))
 	}
 	addCall(rawjson.Value{}, out.legacy)
 	if out.dropped != "" {

@@ -1,7 +1,6 @@
 package openai
 
 import (
-	"slices"
 	"time"
 
 	"github.com/sluicegw/sluice/libs/internal/dialect"
@@ -25,12 +24,12 @@ func (Dialect) EncodeReply(w *rawjson.Writer, reply *llm.Reply, head dialect.Hea
 			if len(b.Text) > 0 {
 				thoughts = append(thoughts, b.Text)
 			}
-			if needsCarrier(b.Seal) {
+			if NeedsCarrier(b.Seal) {
 				sealed = append(sealed, b)
 			}
 		case *llm.ToolCall:
 			call := *b
-			call.ID, carried = clientCallID(b.ID, sealed[carried:]), len(sealed)
+			call.ID, carried = ClientCallID(b.ID, sealed[carried:]), len(sealed)
 			calls = append(calls, call)
 		}
 	}
@@ -58,7 +57,12 @@ func (Dialect) EncodeReply(w *rawjson.Writer, reply *llm.Reply, head dialect.Hea
 	} else if len(calls) > 0 {
 		w.Key("tool_calls").Array()
 		for _, call := range calls {
-			writeToolCall(w, call.ID, call.Name, call.Arguments)
+			if isCustom(&head, call.Name) {
+				writeCustomCall(w.Object(), &call)
+				w.EndObject()
+			} else {
+				writeToolCall(w, call.ID, call.Name, call.Arguments)
+			}
 		}
 		w.EndArray()
 	}
@@ -67,16 +71,22 @@ func (Dialect) EncodeReply(w *rawjson.Writer, reply *llm.Reply, head dialect.Hea
 	w.EndObject()
 }
 
-// clientCallID returns a call's id with the reasoning that led to it, since the
-// id is the one opaque thing that every client sends back.
-func clientCallID(id rawjson.String, reasoning []*llm.Reasoning) rawjson.String {
+// ClientCallID returns the id that a client is given for a call.
+func ClientCallID(id rawjson.String, reasoning []*llm.Reasoning) rawjson.String {
 	if len(id) == 0 {
 		id = rawjson.String(dialect.NewID("call_"))
 	}
-	if len(reasoning) == 0 {
-		return id
-	}
-	return dialect.AppendCarrier(slices.Clip(id), reasoning...)
+	return dialect.CarryingID(id, reasoning)
+}
+
+func isCustom(head *dialect.Head, name rawjson.String) bool {
+	return len(head.Forms) > 0 && head.Forms[name.String()].Kind == llm.CustomTool
+}
+
+// writeCustomCall writes the members of a call to a custom tool.
+func writeCustomCall(w *rawjson.Writer, call *llm.ToolCall) {
+	w.Key("id").String(call.ID).Literal(`"type":"custom"`).Key("custom").Object().
+		Key("name").String(call.Name).Key("input").String(dialect.UnwrapInput(call.Arguments)).EndObject()
 }
 
 // writeEnvelope opens a reply or a chunk.

@@ -62,9 +62,14 @@ func (d *requestDecoder) field(key string, value rawjson.Value) {
 	case "stop":
 		d.stop(value)
 	case "response_format":
-		d.format(value)
+		if value.Get("type").Is("json_schema") {
+			d.Need(value, "json_schema", rawjson.Object)
+		}
+		dialect.DecodeFormat(&d.Checker, value, value.Get("json_schema"), &d.Request)
 	case "reasoning_effort":
-		d.effort(value)
+		dialect.DecodeReasoningEffort(&d.Checker, value, &d.Thinking)
+	case "seed", "frequency_penalty", "presence_penalty", "service_tier", "verbosity", "prompt_cache_key":
+		dialect.DecodeHint(&d.Request, llm.Hint(key), value)
 	case "reasoning":
 		d.reasoning(d.Want(value, rawjson.Object))
 	case "thinking":
@@ -95,7 +100,7 @@ func (d *requestDecoder) foreignField(key string, value rawjson.Value) {
 			}
 		}
 		return
-	case "frequency_penalty", "presence_penalty", "top_logprobs":
+	case "top_logprobs":
 		if isNumber && number == 0 {
 			return
 		}
@@ -115,44 +120,38 @@ func (d *requestDecoder) stop(value rawjson.Value) {
 	}
 }
 
-func (d *requestDecoder) effort(value rawjson.Value) {
-	d.Thinking.Enabled = llm.Some(!value.Is("none"))
-	if d.Thinking.Enabled.Value {
-		d.Thinking.Effort = dialect.DecodeEffort(&d.Checker, value)
-	}
-}
-
 // reasoning reads OpenRouter's object of that name.
 func (d *requestDecoder) reasoning(object rawjson.Value) {
 	if budget := llm.Maybe(d.Int(object.Get("max_tokens"))); budget.Set {
 		d.Thinking.Enabled, d.Thinking.Budget = llm.Some(true), budget
 	}
-	if effort := object.Get("effort"); effort.IsSet() {
-		d.effort(effort)
-	}
+	dialect.DecodeReasoningEffort(&d.Checker, object.Get("effort"), &d.Thinking)
 	d.Thinking.Enabled = llm.Maybe(d.Bool(object.Get("enabled"))).Or(d.Thinking.Enabled)
 }
 
-func (d *requestDecoder) format(object rawjson.Value) {
-	switch kind := d.Need(object, "type", rawjson.Text); string(kind.Bytes()) {
-	case "text":
-	case "json_object":
-		d.Format.JSON = true
-	case "json_schema":
-		spec := d.Need(object, "json_schema", rawjson.Object)
-		d.Format = llm.Format{JSON: true, Schema: d.Want(spec.Get("schema"), rawjson.Object)}
-		dialect.Drop(&d.Warnings, "response_format.json_schema.description", spec.Get("description"))
+// tool also reads the flat forms of other APIs, which Cursor sends here.
+func (d *requestDecoder) tool(tool rawjson.Value) {
+	switch kind := tool.Get("type"); {
+	case isFlat(tool) && (tool.Get("input_schema").IsSet() || !kind.Is("custom")):
+		d.function(tool, tool)
+	case kind.Is("custom"):
+		custom := dialect.DecodeCustomTool(&d.Checker, d.Must(tool.Get("custom").Or(tool), rawjson.Object), &d.Warnings)
+		custom.Origin = tool
+		d.Tools = append(d.Tools, custom)
+	case kind.IsSet() && !kind.Is("function"):
+		d.Tools = append(d.Tools, llm.Tool{Builtin: fmt.Sprintf("%.80s", kind.Raw()), Origin: tool})
 	default:
-		d.Failf(kind, "must be text, json_object or json_schema")
+		d.function(d.Need(tool, "function", rawjson.Object), tool)
 	}
 }
 
-func (d *requestDecoder) tool(tool rawjson.Value) {
-	if kind := tool.Get("type"); kind.IsSet() && !kind.Is("function") {
-		d.Tools = append(d.Tools, llm.Tool{Builtin: fmt.Sprintf("%.80s", kind.Raw()), Origin: tool})
-		return
+// isFlat reports whether a function or a custom tool has no inner object.
+func isFlat(tool rawjson.Value) bool {
+	if tool.Get("function").IsSet() || tool.Get("custom").IsSet() {
+		return false
 	}
-	d.function(d.Need(tool, "function", rawjson.Object), tool)
+	kind := tool.Get("type")
+	return tool.Get("name").IsSet() && (!kind.IsSet() || kind.Is("function") || kind.Is("custom"))
 }
 
 func (d *requestDecoder) function(function, origin rawjson.Value) {
@@ -160,7 +159,7 @@ func (d *requestDecoder) function(function, origin rawjson.Value) {
 	d.Tools = append(d.Tools, llm.Tool{
 		Name:        d.Need(function, "name", rawjson.Text).Escaped(),
 		Description: d.String(function.Get("description")),
-		Schema:      d.Want(function.Get("parameters"), rawjson.Object),
+		Schema:      d.Want(function.Get("parameters").Or(function.Get("input_schema")), rawjson.Object),
 		Strict:      strict,
 		Cache:       d.cacheMark(origin),
 		Origin:      origin,
@@ -168,13 +167,13 @@ func (d *requestDecoder) function(function, origin rawjson.Value) {
 }
 
 func (d *requestDecoder) toolChoice(choice rawjson.Value) {
-	name := choice.Get("function").Or(choice).Get("name")
-	switch {
-	case choice.Is("auto"):
+	name := choice.Get("function").Or(choice.Get("custom")).Or(choice).Get("name")
+	switch mode := choice.Get("type").Or(choice); {
+	case mode.Is("auto"):
 		d.ToolChoice.Mode = llm.ToolAuto
-	case choice.Is("none"):
+	case mode.Is("none"):
 		d.ToolChoice.Mode = llm.ToolNone
-	case choice.Is("required") || choice.Is("any"):
+	case mode.Is("required") || mode.Is("any"):
 		d.ToolChoice.Mode = llm.ToolRequired
 	case name.IsSet():
 		d.ToolChoice = llm.ToolChoice{Mode: llm.ToolNamed, Name: d.String(name)}

@@ -84,7 +84,7 @@ var histories = []struct{ messages, want string }{
 		`{"role":"user","content":[{"type":"image_url","image_url":"https://example.com/a"},
 			{"type":"image_url","image_url":{"url":"DATA:application\/PDF;base64,QQ=="}},
 			{"type":"file","file":{"file_data":"Qg=="}},{"type":"input_audio","input_audio":{"data":"Qw=="}}]}`,
-		"user: image(||https://example.com/a), document(application/pdf|QQ==|), document(|Qg==|), audio(|Qw==|)",
+		"user: image(||https://example.com/a), document(application/pdf|QQ==|), document(|Qg==|), audio(audio/wav|Qw==|)",
 	},
 	{
 		`{"role":"assistant","content":null,"tool_calls":[{"id":"1","function":{"name":"f","arguments":""}},
@@ -127,7 +127,10 @@ func TestDecodeMessages(t *testing.T) {
 func TestDecodeWarnsOfWhatItDrops(t *testing.T) {
 	request := decode(t, body(`{"role":"user","name":"a","content":"1"},{"role":"user","name":"b","content":"2"}`,
 		`"n":1,"presence_penalty":0,"store":false,"logit_bias":{},"frequency_penalty":1,"seed":0,"web_search_options":{}`))
-	checkWarnings(t, request.Warnings, "messages[].name", "frequency_penalty", "seed", "web_search_options")
+	checkWarnings(t, request.Warnings, "messages[].name", "web_search_options")
+	if len(request.Hints) != 2 || string(request.Hints[llm.Seed].Raw()) != "0" || string(request.Hints[llm.FrequencyPenalty].Raw()) != "1" {
+		t.Errorf("the hints are %v, want the seed and one penalty", request.Hints)
+	}
 }
 
 func forward(t *testing.T, src, model string) ([]byte, llm.Warnings) {

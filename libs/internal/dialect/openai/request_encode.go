@@ -1,8 +1,6 @@
 package openai
 
 import (
-	"slices"
-
 	"github.com/sluicegw/sluice/libs/internal/dialect"
 	"github.com/sluicegw/sluice/libs/internal/llm"
 	"github.com/sluicegw/sluice/libs/internal/rawjson"
@@ -10,7 +8,7 @@ import (
 
 // What OpenAI allows.
 const (
-	maxToolName = 64
+	MaxToolName = 64
 	maxCallID   = 40
 	maxStops    = 4
 	maxUser     = 64
@@ -22,47 +20,89 @@ type requestEncoder struct {
 	w       *rawjson.Writer
 	request *llm.Request
 	target  dialect.Target
-	traits  traits
+	model   Model
+	quirks  *Quirks
 	notes   *dialect.Notes
-	err     *llm.Error
 }
 
 // EncodeRequest implements [dialect.Provider].
-func (Dialect) EncodeRequest(w *rawjson.Writer, request *llm.Request, target dialect.Target, notes *dialect.Notes) error {
-	e := &requestEncoder{w: w, request: request, target: target, traits: traitsOf(target), notes: notes}
+func (d Dialect) EncodeRequest(w *rawjson.Writer, request *llm.Request, target dialect.Target, notes *dialect.Notes) error {
+	e := &requestEncoder{w: w, request: request, target: target, model: ModelOf(target), quirks: d.quirks(), notes: notes}
 	w.Object().Key("model").Text(target.Model)
 	e.messages()
 	e.tools()
 	e.format()
-	e.sampling(e.effort())
+	e.model.WriteSampling(w, request, e.reasoning(), notes)
 	e.limits()
-	if user := request.User; len(user) > maxUser {
-		w.Key("user").String(dialect.Alias(user, maxUser))
-	} else if len(user) > 0 {
-		w.Key("user").String(user)
-	}
+	notes.Hints(request.Hints, func(hint llm.Hint, value rawjson.Value) bool {
+		taken := e.model.TakesHint(hint)
+		if taken {
+			w.Key(string(hint)).Raw(value.Raw())
+		}
+		return taken
+	})
+	WriteUser(w, request.User)
 	if request.Stream {
 		w.Literal(`"stream":true,"stream_options":{"include_usage":true}`)
 	}
+	e.cache(request.Cache)
 	w.EndObject()
-	e.dropCache(request.Cache)
-	if e.err != nil {
-		return e.err
+	if d.Quirks != nil && notes.Refusal(targetName) == nil {
+		e.fit()
 	}
-	return nil
+	return notes.Refusal(targetName)
 }
 
-func (e *requestEncoder) refuse(part rawjson.Value, what string) {
-	if e.err == nil {
-		e.err = llm.Unsupported(part, what, targetName)
+// fit applies the vendor's quirks to what has been written.
+func (e *requestEncoder) fit() {
+	if tools := e.request.Tools; len(tools) > 0 && e.request.ToolChoice.Mode != llm.ToolNone {
+		e.quirks.checkTools(tools[0].Origin, e.request.Stream, e.notes)
 	}
+	fitted := rawjson.Rewrite(e.w.Buf, func(edits *rawjson.Edits, body rawjson.Value) {
+		f := fitting{Quirks: e.quirks, edits: edits, body: body, target: e.target, notes: e.notes}
+		f.limit()
+		f.fields()
+		f.messages()
+	})
+	if fitted != nil {
+		e.w.Buf = append(e.w.Buf[:0], fitted...)
+	}
+}
+
+// WriteUser writes the member that names the end user, if there is one.
+func WriteUser(w *rawjson.Writer, user rawjson.String) {
+	if len(user) > maxUser {
+		user = dialect.Alias(user, maxUser)
+	}
+	if len(user) > 0 {
+		w.Key("user").String(user)
+	}
+}
+
+// DroppedCache is the warning for a cache mark that has no place.
+const DroppedCache = "cache_control was dropped: this provider decides for itself what to cache"
+
+// cache writes a mark into the open object, if the provider takes marks.
+func (e *requestEncoder) cache(mark llm.CacheMark) {
+	if !mark.Set || !e.quirks.CacheMarks {
+		e.dropCache(mark)
+		return
+	}
+	e.w.Key("cache_control").Object().Literal(`"type":"ephemeral"`)
+	if len(mark.TTL) > 0 {
+		e.w.Key("ttl").String(mark.TTL)
+	}
+	e.w.EndObject()
 }
 
 func (e *requestEncoder) dropCache(mark llm.CacheMark) {
 	if mark.Set {
-		e.notes.Add("cache_control was dropped: this provider decides for itself what to cache")
+		e.notes.Add(DroppedCache)
 	}
 }
+
+// ToolModes gives the word for each mode that names no tool.
+var ToolModes = [...]string{llm.ToolAuto: "auto", llm.ToolNone: "none", llm.ToolRequired: "required"}
 
 func (e *requestEncoder) tools() {
 	w, r := e.w, e.request
@@ -75,34 +115,30 @@ func (e *requestEncoder) tools() {
 	w.Key("tools").Array()
 	for _, tool := range r.Tools {
 		if tool.Builtin != "" {
-			e.refuse(tool.Origin, "the built-in tool "+tool.Builtin)
+			e.notes.Refuse(tool.Origin, "the built-in tool "+tool.Builtin)
 		}
 		w.Object().Literal(`"type":"function"`).Key("function").Object().
-			Key("name").String(e.notes.ToolName(tool.Name, maxToolName))
+			Key("name").String(e.notes.ToolName(tool.Name, MaxToolName))
 		if len(tool.Description) > 0 {
 			w.Key("description").String(tool.Description)
 		}
 		if tool.Schema.IsSet() {
 			w.Key("parameters").Raw(tool.Schema.Raw())
 		}
-		if tool.Strict {
-			e.strict(tool.Schema)
+		if tool.Strict && Enforceable(tool.Schema, e.notes) {
+			w.Literal(`"strict":true`)
 		}
-		w.EndObject().EndObject()
-		e.dropCache(tool.Cache)
+		w.EndObject()
+		e.cache(tool.Cache)
+		w.EndObject()
 	}
 	w.EndArray()
 
-	switch r.ToolChoice.Mode {
-	case llm.ToolAuto:
-		w.Literal(`"tool_choice":"auto"`)
-	case llm.ToolNone:
-		w.Literal(`"tool_choice":"none"`)
-	case llm.ToolRequired:
-		w.Literal(`"tool_choice":"required"`)
-	case llm.ToolNamed:
+	if r.ToolChoice.Mode == llm.ToolNamed {
 		w.Key("tool_choice").Object().Literal(`"type":"function"`).Key("function").Object().
-			Key("name").String(e.notes.ToolName(r.ToolChoice.Name, maxToolName)).EndObject().EndObject()
+			Key("name").String(e.notes.ToolName(r.ToolChoice.Name, MaxToolName)).EndObject().EndObject()
+	} else if r.ToolChoice.Mode != 0 {
+		w.Key("tool_choice").Text(ToolModes[r.ToolChoice.Mode])
 	}
 	if r.ParallelTools.Set && !r.ParallelTools.Value {
 		w.Literal(`"parallel_tool_calls":false`)
@@ -112,138 +148,77 @@ func (e *requestEncoder) tools() {
 func (e *requestEncoder) format() {
 	switch format := e.request.Format; {
 	case format.Schema.IsSet():
-		e.w.Key("response_format").Object().Literal(`"type":"json_schema"`).Key("json_schema").Object().
-			Literal(`"name":"response"`).Key("schema").Raw(format.Schema.Raw())
-		e.strict(format.Schema)
+		e.w.Key("response_format").Object().Literal(`"type":"json_schema"`).Key("json_schema").Object()
+		WriteSchema(e.w, format, e.notes)
 		e.w.EndObject().EndObject()
 	case format.JSON:
 		e.w.Literal(`"response_format":{"type":"json_object"}`)
 	}
 }
 
-// strict asks for a schema to be enforced, if OpenAI would agree to that.
-func (e *requestEncoder) strict(schema rawjson.Value) {
-	if closed(schema) {
-		e.w.Literal(`"strict":true`)
-	} else {
-		e.notes.Add("a schema is not enforced: that needs every property required, and additionalProperties false")
-	}
-}
-
-// closed reports whether every object in a schema requires all its properties
-// and allows no other.
-func closed(schema rawjson.Value) bool {
-	if isObjectSchema(schema) && (!requiresAll(schema) || string(schema.Get("additionalProperties").Raw()) != "false") {
-		return false
-	}
-	var inner []rawjson.Value
-	for key, value := range schema.Members() {
-		switch string(key) {
-		case "items":
-			inner = append(inner, value)
-		case "anyOf", "allOf", "oneOf":
-			inner = slices.AppendSeq(inner, value.Items())
-		case "properties", "$defs", "definitions":
-			for _, member := range value.Members() {
-				inner = append(inner, member)
-			}
-		}
-	}
-	return !slices.ContainsFunc(inner, func(v rawjson.Value) bool { return !closed(v) })
-}
-
-func isObjectSchema(schema rawjson.Value) bool {
-	for kind := range schema.Get("type").Items() {
-		if kind.Is("object") {
-			return true
-		}
-	}
-	return schema.Get("type").Is("object") || schema.Get("properties").IsSet()
-}
-
-// requiresAll reports whether a schema requires exactly the properties that it has.
-func requiresAll(schema rawjson.Value) bool {
-	var properties, required []string
-	for name := range schema.Get("properties").Members() {
-		properties = append(properties, string(name))
-	}
-	for name := range schema.Get("required").Items() {
-		required = append(required, name.Text())
-	}
-	slices.Sort(properties)
-	slices.Sort(required)
-	return slices.Equal(properties, required)
-}
-
-// effort writes reasoning_effort, and reports whether it turned reasoning off.
-func (e *requestEncoder) effort() (resting bool) {
-	thinking, t := e.request.Thinking, e.traits
+// reasoning writes how hard to think, and returns the effort that it sent.
+func (e *requestEncoder) reasoning() (effort string) {
+	thinking, model := e.request.Thinking, e.model
 	off := thinking.Enabled.Set && !thinking.Enabled.Value
-	level := thinking.Level()
-	if level == 0 && thinking.Enabled.Value && t.reasons {
-		level = llm.EffortMedium
+	if e.quirks.Efforts != nil && !e.quirks.Efforts.MatchString(e.target.Model) {
+		model.noEffort = true
 	}
-	switch {
-	case t.toolsNeedRest && len(e.request.Tools) > 0 && !off:
-		e.notes.Add("reasoning was turned off: OpenAI's chat API does not let this model both reason and use tools")
+	switch style := e.quirks.Reasoning; {
+	case style == ReasoningToggle && thinking.Enabled.Value && e.request.ToolChoice.Forced():
+		e.notes.Add("reasoning was dropped: this model cannot think when a tool call is forced")
 		fallthrough
-	case off && t.canRest:
-		e.w.Literal(`"reasoning_effort":"none"`)
-		return true
-	case off && t.reasons:
-		e.notes.Add("thinking was not turned off: this model always reasons")
-	case off:
-	case t.noEffort && (level != 0 || thinking.Enabled.Value):
-		e.notes.Add("thinking was dropped: this model does not reason")
-	case level != 0:
-		sent := min(max(level, llm.EffortLow), t.maxEffort)
-		e.w.Key("reasoning_effort").Text(sent.String())
-		if thinking.Effort == 0 && thinking.Budget.Set {
-			e.notes.Addf("the thinking budget became reasoning_effort %q", sent)
-		} else if thinking.Effort != 0 && sent != level {
-			e.notes.Addf("the effort %q became %q, the nearest that this model has", level, sent)
+	case style == ReasoningToggle && off:
+		e.w.Literal(`"thinking":{"type":"disabled"}`)
+		return ""
+	case style == ReasoningToggle && thinking.Enabled.Value:
+		e.w.Literal(`"thinking":{"type":"enabled"}`)
+	case style == ReasoningObject:
+		e.reasoningObject()
+		return ""
+	case style == ReasoningParts && !model.noEffort && thinking.Enabled.Value:
+		if thinking.Effort != llm.EffortHigh {
+			e.notes.Add(`the effort became "high", the only one that this model has`)
 		}
-	case thinking.Enabled.Value:
-		e.notes.Add("thinking was left to the provider: the request names no effort or budget")
+		thinking = llm.Thinking{Effort: llm.EffortHigh}
+	case model.toolsNeedRest && len(e.request.Tools) > 0 && !off:
+		e.notes.Add("reasoning was turned off: OpenAI's chat API does not let this model both reason and use tools")
+		thinking = llm.Thinking{Enabled: llm.Some(false)}
 	}
-	return false
+	if effort = model.Effort(thinking, e.notes); effort != "" {
+		e.w.Key("reasoning_effort").Text(effort)
+	}
+	return effort
 }
 
-func (e *requestEncoder) sampling(resting bool) {
-	write := func(key string, value llm.Opt[float64]) {
-		switch {
-		case !value.Set:
-		case e.traits.reasons && !resting && value.Value != 1:
-			e.notes.Addf("%s was dropped: this model does not take it while it reasons", key)
-		default:
-			e.w.Key(key).Float(value.Value)
-		}
-	}
-	write("temperature", e.request.Temperature)
-	write("top_p", e.request.TopP)
-	if e.request.TopK.Set {
-		e.notes.Add("top_k was dropped: the provider's API has no such field")
+func (e *requestEncoder) reasoningObject() {
+	switch thinking := e.request.Thinking; {
+	case thinking.Enabled.Value && thinking.Budget.Set:
+		e.w.Key("reasoning").Object().Key("max_tokens").Int(thinking.Budget.Value).EndObject()
+	case thinking.Effort != 0 && (thinking.Enabled.Value || !thinking.Enabled.Set):
+		e.w.Key("reasoning").Object().Key("effort").Text(min(thinking.Effort, llm.EffortExtraHigh).String()).EndObject()
+	case thinking.Enabled.Set:
+		e.w.Key("reasoning").Object().Key("enabled").Bool(thinking.Enabled.Value).EndObject()
 	}
 }
 
 func (e *requestEncoder) limits() {
 	if limit := e.request.MaxTokens; limit.Set {
 		// Many compatible servers ignore the newer name, and some refuse it.
-		key := "max_tokens"
-		if e.target.Official || e.traits.reasons {
-			key = "max_completion_tokens"
+		key := oldLimit
+		if e.target.Official || e.model.reasons {
+			key = newLimit
 		}
-		e.w.Key(key).Int(e.notes.ClampTokens(limit.Value, e.traits.maxOutput))
+		e.w.Key(key).Int(e.notes.ClampTokens(limit.Value, e.model.MaxOutput))
 	}
 
 	stops := e.request.Stop
 	switch {
 	case len(stops) == 0:
 		return
-	case e.traits.noStop:
+	case e.model.noStop:
 		e.notes.Add("the stop sequences were dropped: this model does not take them")
 		return
-	case e.traits.openAI && len(stops) > maxStops:
+	case e.model.openAI && len(stops) > maxStops:
 		e.notes.Addf("only the first %d stop sequences were sent: this model takes no more", maxStops)
 		stops = stops[:maxStops]
 	}

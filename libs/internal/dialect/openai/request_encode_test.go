@@ -53,9 +53,15 @@ var parameters = []struct {
 	},
 	{"local", `"response_format":{"type":"json_object"}`, `"response_format":{"type":"json_object"}`, nil},
 	{
-		"local", `"response_format":{"type":"json_schema","json_schema":{"schema":` + closedSchema + `}}`,
+		"local", `"response_format":{"type":"json_schema","json_schema":{"strict":true,"schema":` + closedSchema + `}}`,
 		`"response_format":{"type":"json_schema","json_schema":{"name":"response","schema":` + closedSchema + `,"strict":true}}`, nil,
 	},
+	{
+		"local", `"response_format":{"type":"json_schema","json_schema":{"name":"n","schema":{}}}`,
+		`"response_format":{"type":"json_schema","json_schema":{"name":"n","schema":{}}}`, nil,
+	},
+	{"local", `"seed":0,"presence_penalty":1,"service_tier":"flex"`, `"presence_penalty":1,"seed":0`, []string{"service_tier"}},
+	{"gpt-5", `"presence_penalty":1,"verbosity":"low"`, `"verbosity":"low"`, []string{"presence_penalty"}},
 	{"local", `"thinking":{"type":"enabled","budget_tokens":2000}`, `"reasoning_effort":"low"`, []string{"budget became"}},
 	{"local", `"thinking":{"type":"adaptive"}`, ``, []string{"left to the provider"}},
 	{"local", `"reasoning":{"enabled":false,"effort":"high"}`, ``, nil},
@@ -117,9 +123,9 @@ func TestEncodeMessages(t *testing.T) {
 			name: "system prompts lose only the billing line",
 			messages: []llm.Message{
 				say(llm.System, text("x-anthropic-billing-header: 1"), text("x-anthropic-billing-header: 2\na"), text("b")),
-				say(llm.User), say(llm.System, text("c")),
+				say(llm.System, text("c")), say(llm.User),
 			},
-			want: `{"role":"system","content":"a\n\nb"},{"role":"user","content":""},{"role":"system","content":"c"}`,
+			want: `{"role":"system","content":"a\n\nb\n\nc"},{"role":"user","content":""}`,
 		},
 		{
 			name: "results come first, and their images after them all",
@@ -187,12 +193,12 @@ func TestLongNamesAndIDsAreAliasedAlike(t *testing.T) {
 
 func TestEncodeRefusesWhatCannotBeSent(t *testing.T) {
 	for src, want := range map[string]string{
-		body(``, `"tools":[{"type":"web_search"}]`):                                        `tools[0]: the built-in tool "web_search"`,
-		body(`{"role":"user","content":[{"type":"input_audio"}]}`, ""):                     "messages[0].content[0]: audio content",
-		body(`{"role":"user","content":[{"type":"document_url","document_url":"u"}]}`, ""): "messages[0].content[0]: a document given by URL",
-		body(`{"role":"user","content":[{"type":"file","file":{"file_id":"f"}}]}`, ""):     "messages[0].content[0]: a file that is stored",
-		body(`{"role":"system","content":[{"type":"image_url","image_url":"u"}]}`, ""):     "messages[0].content[0]: a system prompt",
-		body(`{"role":"assistant","content":[{"type":"image_url","image_url":"u"}]}`, ""):  "messages[0].content[0]: image content",
+		body(``, `"tools":[{"type":"web_search"}]`):                                                                 `tools[0]: the built-in tool "web_search"`,
+		body(`{"role":"user","content":[{"type":"input_audio","input_audio":{"data":"QQ==","format":"ogg"}}]}`, ""): "messages[0].content[0]: audio content",
+		body(`{"role":"user","content":[{"type":"document_url","document_url":"u"}]}`, ""):                          "messages[0].content[0]: document content given by URL",
+		body(`{"role":"user","content":[{"type":"file","file":{"file_id":"f"}}]}`, ""):                              "messages[0].content[0]: a file that is stored",
+		body(`{"role":"system","content":[{"type":"image_url","image_url":"u"}]}`, ""):                              "messages[0].content[0]: a system prompt",
+		body(`{"role":"assistant","content":[{"type":"image_url","image_url":"u"}]}`, ""):                           "messages[0].content[0]: image content",
 	} {
 		err := llm.AsError(api.EncodeRequest(new(rawjson.Writer), decode(t, src), local, new(dialect.Notes)))
 		if err.Code != llm.CodeUnsupported || !strings.HasPrefix(err.Message, want) {

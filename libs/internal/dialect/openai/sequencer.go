@@ -54,7 +54,7 @@ func (s *sequencer) add(frame *dialect.Frame, out *output) error {
 		s.write(frame, s.last(llm.TextBlock), out.text)
 	}
 	for call := range out.calls.Items() {
-		s.addCall(frame, llm.Maybe(call.Get("index").Int()), call.Get("id").Escaped(), call.Get("function"))
+		s.addCall(frame, llm.Maybe(call.Get("index").Int()), call.Get("id").Escaped(), call.Get("function").Or(call.Get("custom")))
 	}
 	if out.legacy.IsSet() {
 		s.addCall(frame, llm.Opt[int]{}, nil, out.legacy)
@@ -134,7 +134,7 @@ func (s *sequencer) addCall(frame *dialect.Frame, index llm.Opt[int], id rawjson
 	if arguments.Kind() == rawjson.Object {
 		delta = rawjson.AppendEscaped(nil, arguments.Raw())
 	}
-	if !call.ended { // only white space can follow whole arguments
+	if !call.ended && !call.arguments.whole { // what follows is white space, or the whole call again
 		call.arguments.scan(delta)
 		s.write(frame, call, delta)
 	}

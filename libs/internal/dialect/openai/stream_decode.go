@@ -14,6 +14,7 @@ type streamDecoder struct {
 	summary llm.Summary
 	ending  ending
 	blocks  sequencer
+	think   *thinkSplitter // nil unless the provider writes tags
 	// One bit for each choice that has begun, and that has finished.
 	begun, finished uint64
 	answered        bool // there has been content
@@ -25,8 +26,12 @@ type streamDecoder struct {
 }
 
 // NewStreamDecoder implements [dialect.Provider].
-func (Dialect) NewStreamDecoder(target dialect.Target) dialect.StreamDecoder {
-	return &streamDecoder{blocks: sequencer{target: target}}
+func (d Dialect) NewStreamDecoder(target dialect.Target) dialect.StreamDecoder {
+	decoder := &streamDecoder{blocks: sequencer{target: target}}
+	if d.quirks().ThinkTags {
+		decoder.think = new(thinkSplitter)
+	}
+	return decoder
 }
 
 func (d *streamDecoder) Summary() *llm.Summary { return &d.summary }
@@ -73,7 +78,7 @@ func (d *streamDecoder) Decode(frame *dialect.Frame, message sse.Message, doc *r
 			return err
 		}
 	}
-	if choices == 1 && c.index == 0 && !envelope.usage.IsSet() {
+	if choices == 1 && c.index == 0 && !envelope.usage.IsSet() && (d.think == nil || d.think.state == inAnswer) {
 		d.learn(chunk, c.delta, &out)
 	}
 	return nil
@@ -115,6 +120,9 @@ func (d *streamDecoder) choice(frame *dialect.Frame, c *choice, out *output) err
 	}
 	d.ending.note(c)
 	d.ending.refused = d.ending.refused || out.refused
+	if d.think != nil {
+		d.think.split(out, !c.finish.Empty() || out.calls.IsSet())
+	}
 	return d.blocks.add(frame, out)
 }
 
@@ -128,6 +136,11 @@ func (d *streamDecoder) End(frame *dialect.Frame) bool {
 }
 
 func (d *streamDecoder) complete(frame *dialect.Frame) {
+	if d.think != nil {
+		var rest output
+		d.think.split(&rest, true)
+		_ = d.blocks.add(frame, &rest) // a few bytes, which are the last
+	}
 	d.blocks.finish(frame)
 	d.ending.called = len(d.blocks.calls) > 0
 	d.ending.summarize(&d.summary)

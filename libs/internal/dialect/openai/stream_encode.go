@@ -14,6 +14,7 @@ type streamEncoder struct {
 
 	calls        int // that have ended, and so the index of the open one
 	hasArguments bool
+	custom       *llm.ToolCall // the open call, if it is held until its input can be unwrapped
 
 	thought   rawjson.String   // the text of the open reasoning block
 	uncarried []*llm.Reasoning // sealed since the last tool call
@@ -44,6 +45,8 @@ func endChunk(w *rawjson.Writer, finish string) {
 
 func (e *streamEncoder) Event(w *rawjson.Writer, event *llm.Event) {
 	switch {
+	case e.custom != nil || event.Block == llm.ToolCallBlock && event.Step == llm.Start && isCustom(&e.head, event.Name):
+		e.customCall(w, event)
 	case event.Block == llm.ToolCallBlock:
 		e.toolCall(w, event)
 	case event.Block == llm.ReasoningBlock:
@@ -64,7 +67,7 @@ func (e *streamEncoder) reasoning(w *rawjson.Writer, event *llm.Event) {
 		}
 		endChunk(e.chunk(w).Key(inReasoningContent).String(event.Delta), "")
 	case llm.End:
-		if !needsCarrier(event.Seal) || e.kept > dialect.MaxHeld {
+		if !NeedsCarrier(event.Seal) || e.kept > dialect.MaxHeld {
 			return
 		}
 		block := &llm.Reasoning{Text: e.thought, Seal: event.Seal}
@@ -78,7 +81,7 @@ func (e *streamEncoder) reasoning(w *rawjson.Writer, event *llm.Event) {
 func (e *streamEncoder) toolCall(w *rawjson.Writer, event *llm.Event) {
 	switch event.Step {
 	case llm.Start:
-		e.callChunk(w, clientCallID(event.ID, e.uncarried), event.Name, nil)
+		e.callChunk(w, ClientCallID(event.ID, e.uncarried), event.Name, nil)
 		e.uncarried, e.hasArguments = nil, false
 	case llm.Delta:
 		e.callChunk(w, nil, nil, event.Delta)
@@ -88,6 +91,21 @@ func (e *streamEncoder) toolCall(w *rawjson.Writer, event *llm.Event) {
 			e.callChunk(w, nil, nil, rawjson.String("{}"))
 		}
 		e.calls++
+	}
+}
+
+func (e *streamEncoder) customCall(w *rawjson.Writer, event *llm.Event) {
+	switch event.Step {
+	case llm.Start:
+		e.custom = &llm.ToolCall{ID: bytes.Clone(ClientCallID(event.ID, e.uncarried)), Name: bytes.Clone(event.Name)}
+		e.uncarried = nil
+	case llm.Delta:
+		e.custom.Arguments = append(e.custom.Arguments, event.Delta...)
+	case llm.End:
+		e.custom.Arguments = rawjson.String(e.custom.Arguments).Decode()
+		writeCustomCall(e.chunk(w).Key("tool_calls").Array().Object().Key("index").Int(e.calls), e.custom)
+		endChunk(w.EndObject().EndArray(), "")
+		e.custom, e.calls = nil, e.calls+1
 	}
 }
 

@@ -1,0 +1,97 @@
+package pipeline
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"net/http"
+	"strings"
+
+	"github.com/sluicegw/sluice/libs/internal/llm"
+	"github.com/sluicegw/sluice/libs/internal/rawjson"
+)
+
+const (
+	// credentialsKey is the member of a body that holds providers' keys by name.
+	credentialsKey = "tensorzero::credentials"
+	keyHeader      = "X-Provider-Api-Key"
+)
+
+// takeCredentials moves the keys out of the body, so that none is forwarded.
+func (j *job) takeCredentials(rules rawjson.Rules) error {
+	const maxCredentials = 64
+	object := j.body.Get(credentialsKey)
+	if object.Kind() == 0 {
+		return nil
+	}
+	var c rawjson.Checker
+	j.credentials = make(map[string]string)
+	for name, key := range c.Want(object, rawjson.Object).Members() {
+		if len(j.credentials) == maxCredentials {
+			c.Failf(object, "must have at most %d members", maxCredentials)
+			break
+		}
+		j.credentials[string(name)] = c.Must(key, rawjson.Text).Text()
+		j.Record.Secrets = append(j.Record.Secrets, key.Text())
+	}
+	if err := cmp.Or(c.Err(), j.Body.Claim(len(j.Body.Bytes()))); err != nil {
+		return err
+	}
+	var edits rawjson.Edits
+	edits.Remove(j.body, func(v rawjson.Value) bool { return v == object })
+	var err error
+	j.body, err = j.doc.Parse(bytes.Join(edits.Apply(j.body), nil), rules)
+	return err
+}
+
+// loggable returns the body for the debug log. If it was refused before its
+// credentials could be taken out, it ends where they start.
+func (j *job) loggable(refused error) []byte {
+	if refused == nil {
+		return j.body.Raw()
+	}
+	before, _, _ := bytes.Cut(j.Body.Bytes(), []byte(credentialsKey))
+	return before
+}
+
+// clientsKey returns the key that the client brought for the attempt's provider,
+// or "" if that uses its own.
+func (a *attempt) clientsKey() (string, error) {
+	p := a.target.Provider
+	var key, where string
+	switch {
+	case p.Credential.FromHeader && !a.mayHaveHeaderKey():
+		where = "a key of its own: the one in " + keyHeader + " goes only to the first of a model's hosts that asks for it"
+	case p.Credential.FromHeader:
+		key, where = strings.TrimPrefix(a.Header.Get(keyHeader), "Bearer "), "your own key for it, in the header "+keyHeader
+	case p.Credential.Dynamic != "":
+		key, where = a.credentials[p.Credential.Dynamic], fmt.Sprintf("a key named %q in %s", p.Credential.Dynamic, credentialsKey)
+	case p.Credential.Missing != "":
+		return "", missingKeyError(p.Credential.Missing)
+	default:
+		return "", nil
+	}
+	if key = strings.TrimSpace(key); key == "" && p.Credential.Key != "" {
+		return "", nil
+	}
+	if key == "" || strings.ContainsFunc(key, func(r rune) bool { return r < ' ' || r > '~' }) {
+		return "", refusalError{llm.Errorf(http.StatusBadRequest, "missing_provider_key", "the provider %q needs %s", p.Name, where)}
+	}
+	a.Record.Secrets = append(a.Record.Secrets, key)
+	return key, nil
+}
+
+// mayHaveHeaderKey keeps a fallback from showing one vendor the key for another.
+func (a *attempt) mayHaveHeaderKey() bool {
+	for _, target := range a.route {
+		if target.Provider.Credential.FromHeader {
+			return target.Provider.BaseURL.Host == a.target.Provider.BaseURL.Host
+		}
+	}
+	return false
+}
+
+// scrub removes every secret from something that the provider said.
+func (a *attempt) scrub(text string) string {
+	return a.target.Provider.Scrub(text, a.Record.Secrets...)
+}

@@ -1,0 +1,93 @@
+package pipeline
+
+import (
+	"context"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/sluicegw/sluice/libs/internal/buffer"
+	"github.com/sluicegw/sluice/libs/internal/dialect"
+	"github.com/sluicegw/sluice/libs/internal/llm"
+	"github.com/sluicegw/sluice/libs/internal/provider"
+	"github.com/sluicegw/sluice/libs/internal/rawjson"
+)
+
+// prepare makes the call for the attempt's endpoint.
+func (a *attempt) prepare(ctx context.Context) (call provider.Call, err error) {
+	p := a.target.Provider
+	call = provider.Call{Model: a.target.Model, MaxFrame: a.Limits.MaxReplyBytes}
+	if a.Count {
+		call.Action = provider.Count
+	} else if a.head.Stream {
+		call.Action = provider.Stream
+	}
+	if call.Key, err = a.clientsKey(); err != nil {
+		return call, err
+	}
+	switch {
+	case a.stored != nil:
+		a.stored.address(&call, a.previous)
+		return call, nil
+	case a.same:
+		call.Header = a.Header
+		call.Body, err = a.forward(ctx)
+	default:
+		call.Body, err = a.translate(ctx)
+	}
+	if err != nil {
+		return call, err
+	}
+	if !a.Count {
+		call.Body = p.Extend(call.Body, &a.notes.Warnings)
+	}
+	if p.Strict && len(a.notes.Warnings) > 0 {
+		return call, refusalError{llm.Errorf(http.StatusBadRequest, "strict_translation",
+			"the request cannot go to the provider %q unchanged, and strict_translation is on: %s", p.Name, strings.Join(a.notes.Warnings, "; "))}
+	}
+	if debug := a.Record.Debug; debug != nil {
+		debug.ProviderRequest.Add(call.Body...)
+	}
+	return call, nil
+}
+
+// refusal marks an error of a dialect, which may be nil.
+func refusal(err error) error {
+	if err == nil {
+		return nil
+	}
+	return refusalError{llm.AsError(err)}
+}
+
+// forward patches the request for the target.
+func (a *attempt) forward(ctx context.Context) ([][]byte, error) {
+	if a.head.Links && !a.endpoint.Dialect.TakesLink(&llm.Media{Kind: llm.Image}, a.dialectTarget) {
+		if request, err := a.decoded(); err == nil { // or else the provider judges its own dialect
+			if err := a.fetchFiles(ctx, request); err != nil {
+				return nil, err
+			}
+		}
+	}
+	edits := a.endpoint.Dialect.(dialect.Forwarder).Forward(a.body, a.head, a.dialectTarget, &a.notes)
+	return edits.Apply(a.body), refusal(a.notes.Refusal("this provider"))
+}
+
+func (a *attempt) translate(ctx context.Context) ([][]byte, error) {
+	request, err := a.decoded()
+	if err != nil {
+		return nil, refusal(err)
+	}
+	if err := a.fetchFiles(ctx, request); err != nil {
+		return nil, err
+	}
+	a.notes.Warnings = slices.Clone(request.Warnings)
+	size := len(a.Body.Bytes()) + a.files.bytes*4/3
+	a.encoded = buffer.Get(size + size/16)
+	w := rawjson.Writer{Buf: a.encoded.B}
+	err = a.endpoint.Dialect.EncodeRequest(&w, request, a.dialectTarget, &a.notes)
+	a.encoded.B = w.Buf
+	if a.doc.HasSurrogates() && rawjson.MendSurrogates(w.Buf) {
+		a.notes.Add("half of a surrogate pair was replaced with U+FFFD")
+	}
+	return [][]byte{w.Buf}, refusal(err)
+}

@@ -1,0 +1,173 @@
+package provider
+
+import (
+	"cmp"
+	"fmt"
+	"net/url"
+	"regexp"
+	"strings"
+
+	"github.com/sluicegw/sluice/libs/internal/config"
+)
+
+// An Action is what a call asks for.
+type Action int
+
+// The actions.
+const (
+	Answer Action = iota
+	Stream
+	Count
+	actions // how many there are
+)
+
+// A locator returns the address of an action. Only a model's name can make it fail.
+type locator func(cfg *config.Provider, model string, action Action) (*url.URL, error)
+
+// at returns base with another path, which is escaped and may end in a query.
+func at(base *url.URL, path string) *url.URL {
+	u := *base
+	path, query, _ := strings.Cut(path, "?")
+	u.RawPath, u.RawQuery = path, strings.Trim(query+"&"+u.RawQuery, "&")
+	u.Path, _ = url.PathUnescape(path) // every part of it was escaped here
+	return &u
+}
+
+func fixed(path string) locator {
+	return func(*config.Provider, string, Action) (*url.URL, error) { return &url.URL{Path: path}, nil }
+}
+
+// under locates an API whose path is the same for every model.
+func under(root func(*url.URL) (*url.URL, string), path, count string) locator {
+	return func(cfg *config.Provider, _ string, action Action) (*url.URL, error) {
+		base, prefix := root(cfg.BaseURL)
+		if action == Count {
+			return at(base, prefix+path+count), nil
+		}
+		return at(base, prefix+path), nil
+	}
+}
+
+var (
+	anyVersion  = regexp.MustCompile(`/v\d`) // also midway, as in /v1beta/openai
+	lastVersion = regexp.MustCompile(`/v\d[^/]*$`)
+)
+
+// rootOf returns the path under which an API's endpoints lie. People write a base
+// URL with a version or without, or as the whole address of an endpoint.
+func rootOf(base *url.URL, versioned *regexp.Regexp, version string, endpoints ...string) string {
+	path := base.EscapedPath()
+	for _, endpoint := range endpoints {
+		if root, whole := strings.CutSuffix(path, endpoint); whole {
+			return root
+		}
+	}
+	if versioned.MatchString(path) {
+		return path
+	}
+	return path + version
+}
+
+func openAIRoot(base *url.URL) (*url.URL, string) {
+	return base, rootOf(base, anyVersion, "/v1", chatPath, responsesPath)
+}
+
+// anthropicRoot follows Anthropic's SDKs, which add /v1 to any base.
+func anthropicRoot(base *url.URL) (*url.URL, string) {
+	return base, rootOf(base, lastVersion, "/v1", messagesPath)
+}
+
+// azureRoot returns the resource's own address, from any that the portal shows.
+func azureRoot(base *url.URL) (*url.URL, string) {
+	root, _, _ := strings.Cut(base.EscapedPath()+"/", "/openai/")
+	root, _, _ = strings.Cut(root, "/models/")
+	bare, query := *base, base.Query()
+	query.Del("api-version")
+	bare.RawQuery = query.Encode()
+	return &bare, strings.TrimSuffix(root, "/")
+}
+
+var azureDeployment = regexp.MustCompile(`/openai/deployments/([^/]+)`)
+
+// locateAzureChat keeps to the style of the configured address: Azure has three.
+func locateAzureChat(cfg *config.Provider, model string, _ Action) (*url.URL, error) {
+	base, root := azureRoot(cfg.BaseURL)
+	path, version := cfg.BaseURL.EscapedPath()+"/", cmp.Or(cfg.APIVersion, cfg.BaseURL.Query().Get("api-version"))
+	deployment := url.PathEscape(model)
+	if match := azureDeployment.FindStringSubmatch(path); match != nil {
+		deployment = match[1]
+	}
+	switch {
+	case strings.HasPrefix(path, root+"/openai/v1/") || version == "v1":
+		return at(base, root+"/openai/v1"+chatPath), nil
+	case strings.HasPrefix(path, root+"/models/"):
+		return at(base, root+"/models"+chatPath+"?api-version="+url.QueryEscape(cmp.Or(version, "2024-05-01-preview"))), nil
+	default:
+		return at(base, root+"/openai/deployments/"+deployment+chatPath+"?api-version="+url.QueryEscape(cmp.Or(version, "2025-04-01-preview"))), nil
+	}
+}
+
+// methods are the ends of a path, for an answer and for a stream.
+type methods [2]string
+
+var geminiMethods = methods{":generateContent", ":streamGenerateContent?alt=sse"}
+
+func (m methods) of(action Action) string {
+	if action == Stream {
+		return m[1]
+	}
+	return m[0]
+}
+
+// segment escapes a name, which a client may have chosen, as one part of a path.
+func segment(name string) (string, error) {
+	if strings.Trim(name, ".") == "" || strings.Contains(name, "../") {
+		return "", fmt.Errorf("%.80q is not the name of a model", name)
+	}
+	return strings.ReplaceAll(url.PathEscape(name), ":", "%3A"), nil
+}
+
+func locateGemini(cfg *config.Provider, model string, action Action) (*url.URL, error) {
+	collection := "/models/"
+	if tuned, ok := strings.CutPrefix(model, "tunedModels/"); ok {
+		collection, model = "/tunedModels/", tuned
+	}
+	name, err := segment(strings.TrimPrefix(model, "models/"))
+	return at(cfg.BaseURL, rootOf(cfg.BaseURL, anyVersion, "/v1beta", "/models")+collection+name+geminiMethods.of(action)), err
+}
+
+func locateConverse(cfg *config.Provider, model string, action Action) (*url.URL, error) {
+	name, err := segment(model)
+	return at(cfg.BaseURL, cfg.BaseURL.EscapedPath()+"/model/"+name+methods{"/converse", "/converse-stream"}.of(action)), err
+}
+
+func locateSageMaker(cfg *config.Provider, _ string, action Action) (*url.URL, error) {
+	method := methods{"/invocations", "/invocations-response-stream"}.of(action)
+	return at(cfg.BaseURL, cfg.BaseURL.EscapedPath()+"/endpoints/"+url.PathEscape(cfg.AWS.Endpoint)+method), nil
+}
+
+var vertexResource = regexp.MustCompile(`^projects/\w[\w.:-]*/locations/([a-z0-9-]{1,40})/(publishers/[\w-]+/models/\w[\w.@-]*|endpoints/[\w-]+)$`)
+
+func locateVertex(publisher string, m methods) locator {
+	return func(cfg *config.Provider, model string, action Action) (*url.URL, error) {
+		base, gcp := *cfg.BaseURL, &cfg.GCP
+		root := rootOf(&base, anyVersion, "/v1")
+		if match := vertexResource.FindStringSubmatch(model); match != nil {
+			if location := match[1]; base.Host == "aiplatform.googleapis.com" && location != "global" {
+				base.Host = location + "-" + base.Host
+			}
+			return at(&base, root+"/"+model+m.of(action)), nil
+		}
+		if gcp.Project == "" {
+			return nil, fmt.Errorf("%.80q is not of the form projects/P/locations/L/publishers/%s/models/M", model, publisher)
+		}
+		if !strings.Contains(root, "/projects/") {
+			root += "/projects/" + url.PathEscape(gcp.Project) + "/locations/" + gcp.Location
+		}
+		if gcp.EndpointID != "" {
+			return at(&base, root+"/endpoints/"+url.PathEscape(gcp.EndpointID)+m.of(action)), nil
+		}
+		name, err := segment(model)
+		return at(&base, root+"/publishers/"+publisher+"/models/"+name+m.of(action)), err
+	}
+}

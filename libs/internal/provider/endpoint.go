@@ -1,0 +1,178 @@
+package provider
+
+import (
+	"context"
+	"io"
+	"maps"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/sluicegw/sluice/libs/internal/cloud"
+	"github.com/sluicegw/sluice/libs/internal/config"
+	"github.com/sluicegw/sluice/libs/internal/dialect"
+	"github.com/sluicegw/sluice/libs/internal/upstream"
+)
+
+// An Endpoint is where a provider takes requests in one dialect.
+type Endpoint struct {
+	Dialect dialect.Provider
+
+	api
+	provider  *Provider
+	urls      [actions]*url.URL // unless they depend on the model
+	header    http.Header       // shared by every request, and never changed
+	transport http.RoundTripper
+	signer    cloud.Signer
+
+	// tentative says that the server may not have this API at all.
+	tentative   bool
+	confirmed   atomic.Bool
+	absentUntil atomic.Int64 // in Unix seconds
+}
+
+func (e *Endpoint) prepare(v *vendor, userAgent string) {
+	cfg := &e.provider.Provider
+	e.header = http.Header{"Content-Type": {"application/json"}, "User-Agent": {userAgent}}
+	maps.Copy(e.header, e.headers)
+	maps.Copy(e.header, v.headers)
+	if key := cfg.Credential.Key.Reveal(); key != "" {
+		e.header.Set(e.keyHeader, e.keyPrefix+key)
+	}
+	if cfg.Organization != "" && v.Name == "openai" {
+		e.header.Set("Openai-Organization", cfg.Organization)
+	}
+	for _, extra := range cfg.ExtraHeaders {
+		if e.header.Del(extra.Name); extra.Value != "" {
+			e.header.Set(extra.Name, extra.Value.Reveal())
+		}
+	}
+	for action := range actions {
+		if !e.perModel {
+			e.urls[action], _ = e.locate(cfg, cfg.ModelName, action)
+		}
+	}
+}
+
+// CanCount reports whether the endpoint counts tokens.
+func (e *Endpoint) CanCount() bool { return e.counts }
+
+// Standby returns the endpoint to try if this one turns out not to exist, or nil.
+func (e *Endpoint) Standby() *Endpoint {
+	if !e.tentative || e.confirmed.Load() {
+		return nil
+	}
+	return e.provider.endpoints[0]
+}
+
+// NoteAbsent has the provider use the endpoint's standby for a while.
+func (e *Endpoint) NoteAbsent() {
+	const recheck = 10 * time.Minute
+	e.absentUntil.Store(time.Now().Add(recheck).Unix())
+}
+
+func (e *Endpoint) absent() bool { return e.tentative && time.Now().Unix() < e.absentUntil.Load() }
+
+// A Call is one request to an endpoint.
+type Call struct {
+	Action Action
+	Model  string
+	Body   [][]byte // in pieces
+	// Header is the client's, if the body is in its dialect. Only the headers
+	// that belong to the dialect are read.
+	Header http.Header
+	// Key, unless empty, is the client's own key for the provider.
+	Key string
+	// MaxFrame bounds one frame of a binary stream.
+	MaxFrame int
+
+	// Method and Path, unless empty, address something below the endpoint, with
+	// no body. Path is escaped, and may end in a query.
+	Method, Path string
+}
+
+// The errors of [Endpoint.Send] for a call that was not made.
+type (
+	// A NameError is a model's name that cannot be part of an address.
+	NameError struct{ error }
+	// A SigningError says why the cloud's credentials could not be had.
+	SigningError struct{ error }
+)
+
+// A Sent is what a call holds on to, whether or not it succeeded.
+type Sent struct {
+	// Loan keeps the body's memory in use until the caller ends it.
+	Loan *upstream.Loan
+	// Tokens are the credentials that were made for the call.
+	Tokens []string
+}
+
+// Send makes a call. A stream comes back as server-sent events.
+func (e *Endpoint) Send(ctx context.Context, call *Call) (response *http.Response, sent Sent, err error) {
+	request := &http.Request{Method: http.MethodPost, URL: e.urls[call.Action], Header: e.headerFor(call)}
+	if e.perModel {
+		if request.URL, err = e.locate(&e.provider.Provider, call.Model, call.Action); err != nil {
+			return nil, sent, NameError{err}
+		}
+	}
+	request = request.WithContext(ctx)
+	if call.Method != "" {
+		request.Method, request.URL = call.Method, at(request.URL, request.URL.EscapedPath()+call.Path)
+	} else {
+		sent.Loan = upstream.Lend(request, call.Body)
+	}
+	if e.signer != nil {
+		request.Header = request.Header.Clone()
+		if err := e.signer.Sign(ctx, request, call.Body); err != nil {
+			return nil, sent, SigningError{err}
+		}
+		sent.Tokens = []string{strings.TrimPrefix(request.Header.Get("Authorization"), "Bearer "), request.Header.Get("X-Amz-Security-Token")}
+	}
+	if response, err = e.transport.RoundTrip(request); err == nil {
+		e.receive(response, call)
+	}
+	return response, sent, err
+}
+
+func (e *Endpoint) receive(response *http.Response, call *Call) {
+	decompress(response)
+	if response.StatusCode != http.StatusOK {
+		return
+	}
+	if e.tentative {
+		e.confirmed.Store(true)
+	}
+	if e.unwrap != nil && call.Action == Stream && !strings.HasPrefix(response.Header.Get("Content-Type"), "application/json") {
+		response.Body = struct {
+			io.Reader
+			io.Closer
+		}{e.unwrap(response.Body, call.MaxFrame), response.Body}
+	}
+}
+
+func (e *Endpoint) headerFor(call *Call) http.Header {
+	header, shared := e.header, true
+	set := func(name string, values []string) {
+		if shared {
+			header, shared = maps.Clone(header), false
+		}
+		header[name] = values
+	}
+	for _, name := range e.passed {
+		values := call.Header[name]
+		switch configured := slices.ContainsFunc(e.provider.ExtraHeaders, func(h config.Header) bool { return h.Name == name }); {
+		case len(values) == 0 || slices.Equal(values, header[name]):
+		case !configured:
+			set(name, values)
+		case name == "Anthropic-Beta" && header[name] != nil: // a list, to which both may add
+			set(name, []string{strings.Join(slices.Concat(header[name], values), ",")})
+		}
+	}
+	if call.Key != "" {
+		set(e.keyHeader, []string{e.keyPrefix + call.Key})
+	}
+	return header
+}

@@ -1,0 +1,60 @@
+package provider
+
+import (
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/sluicegw/sluice/libs/internal/config"
+)
+
+// credentialName matches the headers whose values are secret.
+var credentialName = regexp.MustCompile(`(?i)auth|key|token|secret|cookie|passw`)
+
+func secretsOf(cfg *config.Provider) []string {
+	secrets := []string{cfg.Credential.Key.Reveal(), cfg.AWS.SecretAccessKey.Reveal(), cfg.AWS.SessionToken.Reveal()}
+	for _, header := range cfg.ExtraHeaders {
+		if credentialName.MatchString(header.Name) {
+			secrets = append(secrets, strings.TrimPrefix(header.Value.Reveal(), "Bearer "))
+		}
+	}
+	if cfg.BaseURL != nil {
+		for name, values := range cfg.BaseURL.Query() {
+			if credentialName.MatchString(name) {
+				secrets = append(secrets, values...)
+			}
+		}
+	}
+	return slices.DeleteFunc(secrets, func(s string) bool { return s == "" })
+}
+
+// Secrets returns what the config gives this provider that no log may hold.
+func (p *Provider) Secrets() []string { return p.secrets }
+
+// maskedKey matches a key that a provider quotes with its middle starred out.
+var maskedKey = regexp.MustCompile(`[\w-]+\*{4,}[\w-]*`)
+
+// Scrub removes secrets from something that the provider said: its own, and
+// those that one call brought.
+func (p *Provider) Scrub(text string, more ...string) string {
+	const shortest = 8 // a placeholder such as "none" would match ordinary words
+	mask := config.Secret("").String()
+	for _, secrets := range [...][]string{p.secrets, more} {
+		for _, secret := range secrets {
+			if len(secret) >= shortest {
+				text = strings.ReplaceAll(text, secret, mask)
+				text = strings.ReplaceAll(text, strings.ReplaceAll(secret, "/", `\/`), mask) // as some write it in JSON
+			}
+			if !strings.Contains(text, "****") {
+				continue
+			}
+			text = maskedKey.ReplaceAllStringFunc(text, func(match string) string {
+				if start, _, _ := strings.Cut(match, "*"); strings.HasPrefix(secret, start) {
+					return mask
+				}
+				return match
+			})
+		}
+	}
+	return text
+}
