@@ -126,8 +126,8 @@ func (r *reference) parse(s string) error {
 	}
 }
 
-// resolve stores what a reference stands for, and reports whether it could.
-func (b *builder) resolve(dst scalar, s setting[reference]) bool {
+// resolve stores what a reference stands for, or reports why it cannot.
+func (b *builder) resolve(dst scalar, s setting[reference]) {
 	env := s.value.env
 	value := s.value.literal
 	if env != "" {
@@ -135,7 +135,6 @@ func (b *builder) resolve(dst scalar, s setting[reference]) bool {
 	}
 	switch err := dst.parse(value); {
 	case err == nil:
-		return true
 	case env == "":
 		b.fail(s.at, "%v", err)
 	case value == "":
@@ -143,7 +142,6 @@ func (b *builder) resolve(dst scalar, s setting[reference]) bool {
 	default:
 		b.fail(s.at, "in %s: %v", env, err)
 	}
-	return false
 }
 
 // baseURL is the address of a provider.

@@ -66,7 +66,7 @@ func TestMediaType(t *testing.T) {
 	} {
 		f, link := serve(t, func(w http.ResponseWriter, _ *http.Request) {
 			w.Header().Set("Content-Type", declared)
-			io.WriteString(w, png)
+			_, _ = io.WriteString(w, png)
 		})
 		if file, err := f.Get(t.Context(), link, len(png)); err != nil || file.Type != want || string(file.Data) != png {
 			t.Errorf("%q gave %q, %v; want %s", declared, file, err, want)
@@ -113,7 +113,7 @@ func TestRedirectsAreFewAndCarryNothing(t *testing.T) {
 		if left, _ := strconv.Atoi(r.URL.Path[1:]); left > 0 {
 			http.Redirect(w, r, strconv.Itoa(left-1), http.StatusTemporaryRedirect)
 		}
-		io.WriteString(w, png)
+		_, _ = io.WriteString(w, png)
 	})
 	if file, err := f.Get(t.Context(), link+"/3", 100); err != nil || string(file.Data) != png {
 		t.Errorf("three redirects gave %q, %v", file, err)
@@ -142,16 +142,16 @@ func TestSizeIsCapped(t *testing.T) {
 	for name, send := range map[string]func(http.ResponseWriter, []byte){
 		"declared": func(w http.ResponseWriter, data []byte) {
 			w.Header().Set("Content-Length", strconv.Itoa(len(data)))
-			w.Write(data)
+			_, _ = w.Write(data)
 		},
 		"undeclared": func(w http.ResponseWriter, data []byte) {
 			w.(http.Flusher).Flush()
-			w.Write(data)
+			_, _ = w.Write(data)
 		},
 		"compressed": func(w http.ResponseWriter, data []byte) {
 			w.Header().Set("Content-Encoding", "gzip")
 			z := gzip.NewWriter(w)
-			z.Write(data)
+			_, _ = z.Write(data)
 			z.Close()
 		},
 	} {
@@ -186,7 +186,7 @@ func TestFailuresQuoteNothing(t *testing.T) {
 func TestASlowFileEndsWithItsContext(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	f, link := serve(t, func(w http.ResponseWriter, r *http.Request) {
-		io.WriteString(w, png)
+		_, _ = io.WriteString(w, png)
 		w.(http.Flusher).Flush()
 		cancel()
 		<-r.Context().Done()
@@ -200,7 +200,7 @@ func TestExtraCAs(t *testing.T) {
 	var served atomic.Int32
 	server := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		served.Add(1)
-		io.WriteString(w, png)
+		_, _ = io.WriteString(w, png)
 	}))
 	server.Config.ErrorLog = log.New(io.Discard, "", 0)
 	server.StartTLS()
