@@ -76,6 +76,14 @@ func (n *Notes) VisibleStops(stops []rawjson.String) []rawjson.String {
 	return visible
 }
 
+// FirstStops returns as many stop sequences as the provider takes.
+func (n *Notes) FirstStops(stops []rawjson.String, most int) []rawjson.String {
+	if len(stops) > most {
+		n.Addf("only the first %d stop sequences were kept: this provider takes no more", most)
+	}
+	return stops[:min(len(stops), most)]
+}
+
 // UnreadLink names a file that is still a link, for the message that refuses it.
 const UnreadLink = "a link that neither the gateway nor the provider reads"
 

@@ -94,7 +94,7 @@ func (t *Turn) putResultsFirst() {
 	if t.Results == 0 || t.Results == len(t.Blocks) {
 		return
 	}
-	results, rest := make([]llm.Block, 0, len(t.Blocks)), t.Blocks[:0]
+	results, rest := make([]llm.Block, 0, t.Results), t.Blocks[:0]
 	for _, block := range t.Blocks {
 		if isResult(block) {
 			results = append(results, block)
@@ -102,7 +102,7 @@ func (t *Turn) putResultsFirst() {
 			rest = append(rest, block)
 		}
 	}
-	t.Blocks = append(results, rest...)
+	t.Blocks = slices.Concat(results, rest)
 }
 
 func (c *Conversation) addSystem(blocks []llm.Block, history History, notes *Notes) {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"path"
+	"regexp"
 	"strings"
 
 	"github.com/sluicegw/sluice/libs/internal/dialect"
@@ -57,13 +58,13 @@ func (e *requestEncoder) file(file *llm.Media) {
 	w.EndObject().EndObject()
 }
 
+var nameWord = regexp.MustCompile(`[a-zA-Z0-9()\[\]-]+`)
+
 // documentName returns a name that Converse takes: one that no other document
 // of the request has, made of few kinds of character and single spaces.
 func (e *requestEncoder) documentName(given string) string {
 	const maxLen = 180 // of 200, which leaves room for a number
-	words := strings.FieldsFunc(strings.TrimSuffix(given, path.Ext(given)), func(r rune) bool {
-		return !('a' <= r|0x20 && r|0x20 <= 'z' || '0' <= r && r <= '9' || strings.ContainsRune("-()[]", r))
-	})
+	words := nameWord.FindAllString(strings.TrimSuffix(given, path.Ext(given)), maxLen)
 	base := cmp.Or(strings.Join(words, " "), "Document")
 	base = strings.TrimSpace(base[:min(len(base), maxLen)])
 	if e.documents == nil {

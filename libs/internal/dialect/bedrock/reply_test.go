@@ -128,7 +128,7 @@ func TestReasoningReturnsToItsFamily(t *testing.T) {
 		unsigned = `{"reasoningContent":{"reasoningText":{"text":"t"}}},`
 		empty    = `{"reasoningContent":{"reasoningText":{"text":"","signature":"T"}}},`
 		redacted = `{"reasoningContent":{"redactedContent":"RXU4RQ=="}},`
-		binary   = `{"reasoningContent":{"redactedContent":"/w=="}},`
+		binary   = `{"reasoningContent":{"redactedContent":"/w=="}},{"reasoningContent":{"redactedContent":"?"}},`
 	)
 	for _, tt := range []struct {
 		route              dialecttest.Route

@@ -132,11 +132,7 @@ func (e *requestEncoder) stops() []rawjson.String {
 		e.notes.Lacks("stop", len(e.request.Stop) > 0)
 		return nil
 	}
-	stops := e.notes.VisibleStops(e.request.Stop)
-	if len(stops) > maxStops {
-		e.notes.Addf("only the first %d stop sequences were kept: this provider takes no more", maxStops)
-	}
-	return stops[:min(len(stops), maxStops)]
+	return e.notes.FirstStops(e.notes.VisibleStops(e.request.Stop), maxStops)
 }
 
 func (e *requestEncoder) enforcesJSON() bool {

@@ -120,7 +120,8 @@ func (d *decoder) reasoning(frame *dialect.Frame, content rawjson.Value) error {
 	if piece := content.Get("redactedContent").Bytes(); len(piece) > 0 {
 		decoded, err := base64.StdEncoding.AppendDecode(nil, piece)
 		if err != nil {
-			decoded = piece
+			d.blocks.Redacted(frame, llm.Seal{Issuer: d.traits.localIssuer(), Data: rawjson.AppendEscaped(nil, piece)})
+			return nil //nolint:nilerr // it is opaque, and can still go back as it came
 		}
 		if frame.Content, d.hidden = true, append(d.hidden, decoded...); len(d.hidden) > dialect.MaxHeld {
 			return errLongRedaction

@@ -2,6 +2,7 @@ package gemini
 
 import (
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/sluicegw/sluice/libs/internal/dialect"
@@ -126,17 +127,8 @@ func (e *requestEncoder) limits() {
 	if r.TopK.Set {
 		w.Key("topK").Int(r.TopK.Value)
 	}
-	var stops []rawjson.String
-	for _, stop := range r.Stop {
-		if len(stop) > 0 {
-			stops = append(stops, stop)
-		}
-	}
-	if len(stops) > maxStops {
-		e.notes.Addf("only the first %d stop sequences were kept: this provider takes no more", maxStops)
-		stops = stops[:maxStops]
-	}
-	dialect.WriteStrings(w, "stopSequences", stops)
+	stops := slices.DeleteFunc(slices.Clone(r.Stop), func(stop rawjson.String) bool { return len(stop) == 0 })
+	dialect.WriteStrings(w, "stopSequences", e.notes.FirstStops(stops, maxStops))
 }
 
 // enforcesJSON reports whether the model can be held to JSON in this request.
