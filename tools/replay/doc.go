@@ -4,10 +4,10 @@
 //	SLUICE_TRAFFIC=DIR go test ./tools/replay
 //
 // A loopback upstream plays each recorded response, cut into reads in several
-// ways. A client of the provider's dialect must get the same bytes. A client of
-// the other dialect must get the same reply through its official SDK. Each
-// recorded request must also suit a provider of the other dialect, or be
-// refused for a stated reason.
+// ways. A client of the provider's dialect must get the same bytes, and a client
+// of any dialect the same reply through its official SDK. Each recorded request
+// must also suit a provider of every other dialect, by the mock's rules and the
+// specifications in the folder "specs" beside DIR, or be refused for a stated reason.
 //
 // What a recording says is worked out here, with none of the gateway's code.
 package replay

@@ -3,6 +3,7 @@ package replay
 import (
 	"bytes"
 	"cmp"
+	"encoding/binary"
 	"encoding/json"
 	"net/http"
 	"regexp"
@@ -10,7 +11,7 @@ import (
 	"testing"
 )
 
-// An outcome is what a response says, in the same terms for both dialects.
+// An outcome is what a response says, in the same terms for every dialect.
 type outcome struct {
 	status  int    // that the gateway's client gets
 	failure string // the message of an error, which follows any content if status is 200
@@ -18,10 +19,12 @@ type outcome struct {
 	streamed  bool
 	text      string
 	reasoning string
-	signed    bool // it has reasoning that must return to the provider
+	restated  string // the reasoning as a finished response has it, which OpenAI may word anew
+	signed    bool   // it has reasoning that must return to the provider
 	calls     []call
 	stop      stop
 	usage     usage // zero if the provider gave none
+	free      bool  // the provider gave counts, and they were all zero
 }
 
 func (o *outcome) hasContent() bool { return o.text != "" || o.reasoning != "" || len(o.calls) > 0 }
@@ -86,11 +89,16 @@ func (x exchange) expect(t *testing.T) outcome {
 			return o
 		}
 	}
+	o.settleStop()
+	return o
+}
+
+// settleStop gives a complete reply the stop reason that its provider left unsaid.
+func (o *outcome) settleStop() {
 	o.stop = cmp.Or(o.stop, stopEnd) // a stream of audio ends without one
 	if o.stop == stopEnd && len(o.calls) > 0 {
 		o.stop = stopToolCall
 	}
-	return o
 }
 
 // relayed returns the gateway's status for a provider's. Only what the client
@@ -113,18 +121,21 @@ type providerError struct {
 func readError(t *testing.T, document []byte) providerError {
 	t.Helper()
 	body := decode[struct {
-		Error struct {
-			Message string
-			Code    json.RawMessage // a status at OpenRouter, a word elsewhere
-		}
+		Error   json.RawMessage // a string at xAI
 		Message json.RawMessage // an object in Anthropic's opening event
 		Detail  json.RawMessage
 	}](t, document)
 	switch {
-	case body.Error.Message != "":
-		e := providerError{message: body.Error.Message}
-		_ = json.Unmarshal(body.Error.Code, &e.status)
+	case bytes.HasPrefix(body.Error, []byte("{")):
+		inner := decode[struct {
+			Message string
+			Code    json.RawMessage // a status at OpenRouter and Google, a word elsewhere
+		}](t, body.Error)
+		e := providerError{message: strings.TrimSpace(inner.Message)}
+		_ = json.Unmarshal(inner.Code, &e.status)
 		return e
+	case bytes.HasPrefix(body.Error, []byte(`"`)):
+		return providerError{message: decode[string](t, body.Error)}
 	case bytes.HasPrefix(body.Message, []byte(`"`)):
 		return providerError{message: decode[string](t, body.Message)}
 	case bytes.HasPrefix(body.Detail, []byte("[")):
@@ -146,6 +157,9 @@ var eventPattern = regexp.MustCompile(`(?s).+?(\r?\n\r?\n|\z)`)
 // frames divides the recorded response. Their raw texts add up to its body.
 func (x exchange) frames() []frame {
 	body := x.Response.Body
+	if x.Response.Headers["content-type"] == "application/vnd.amazon.eventstream" {
+		return awsFrames(body)
+	}
 	if !strings.HasPrefix(x.Response.Headers["content-type"], "text/event-stream") {
 		return []frame{{body, []byte(body)}}
 	}
@@ -158,6 +172,18 @@ func (x exchange) frames() []frame {
 			}
 		}
 		frames = append(frames, f)
+	}
+	return frames
+}
+
+// awsFrames divides a binary event stream. The payloads of Converse tell their own type.
+func awsFrames(body string) []frame {
+	const preludeBytes, checksumBytes = 12, 4
+	var frames []frame
+	for rest := []byte(body); len(rest) > 0; {
+		size, headers := binary.BigEndian.Uint32(rest), binary.BigEndian.Uint32(rest[4:])
+		frames = append(frames, frame{string(rest[:size]), rest[preludeBytes+headers : size-checksumBytes]})
+		rest = rest[size:]
 	}
 	return frames
 }

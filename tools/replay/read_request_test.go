@@ -2,6 +2,7 @@ package replay
 
 import (
 	"cmp"
+	"encoding/base64"
 	"encoding/json"
 	"slices"
 	"strings"
@@ -10,7 +11,7 @@ import (
 	"github.com/sluicegw/sluice/tools/internal/mock"
 )
 
-// A recordedRequest is a request in either dialect, whose fields do not clash.
+// A recordedRequest is a request in any client's dialect, whose fields do not clash.
 type recordedRequest struct {
 	System   parts
 	Messages []struct {
@@ -18,10 +19,14 @@ type recordedRequest struct {
 		Content   parts
 		ToolCalls []part `json:"tool_calls"`
 	}
-	Tools     []part
-	Functions []part
+	Instructions parts
+	Input        parts
+	Tools        []part
+	Functions    []part
 
+	ToolChoice  json.RawMessage `json:"tool_choice"`
 	N           int
+	Background  bool
 	Modalities  []string
 	MaxTokens   *int `json:"max_tokens"`
 	Temperature float64
@@ -32,19 +37,40 @@ type part struct {
 	Type, Text, Name string
 	Function         struct{ Name string }
 	Source           source
-	Content          parts
+	Content, Output  parts
+	Role             string
+	Tools            []part // of a namespace
+
+	ImageURL    link `json:"image_url"`
+	FileURL     link `json:"file_url"`
+	DocumentURL link `json:"document_url"`
 }
 
 func (p part) name() string { return cmp.Or(p.Name, p.Function.Name) }
 
 // A source holds a file's content. A search result's is only a name.
-type source struct{ Type, Data string }
+type source struct{ Type, Data, URL string }
 
 func (s *source) UnmarshalJSON(data []byte) error {
 	if data[0] != '{' {
 		return nil
 	}
-	return json.Unmarshal(data, (*struct{ Type, Data string })(s))
+	return json.Unmarshal(data, (*struct{ Type, Data, URL string })(s))
+}
+
+// A link is a URL, alone or in an object.
+type link struct{ URL string }
+
+func (l *link) UnmarshalJSON(data []byte) error {
+	if data[0] == '"' {
+		return json.Unmarshal(data, &l.URL)
+	}
+	return json.Unmarshal(data, (*struct{ URL string })(l))
+}
+
+// isLinked reports whether a file's content is elsewhere.
+func (p part) isLinked() bool {
+	return strings.HasPrefix(cmp.Or(p.Source.URL, p.ImageURL.URL, p.FileURL.URL, p.DocumentURL.URL), "http")
 }
 
 // parts is content: a list, or a string that stands for one text.
@@ -63,7 +89,10 @@ func (p *parts) UnmarshalJSON(data []byte) error {
 
 // content returns every piece of the conversation, with those inside tool results.
 func (r recordedRequest) content() []part {
-	all := slices.Clone(r.System)
+	all := slices.Concat(r.System, r.Instructions)
+	for _, item := range r.Input {
+		all = item.appendTo(all)
+	}
 	for _, m := range r.Messages {
 		if m.Role == "tool" {
 			all = append(all, part{Type: "tool_result"})
@@ -78,18 +107,18 @@ func (r recordedRequest) content() []part {
 
 func (p part) appendTo(all []part) []part {
 	all = append(all, p)
-	if p.Type == "tool_result" || p.Type == "search_result" {
-		for _, inner := range p.Content {
+	if p.Role != "" || p.Type == "tool_result" || p.Type == "search_result" || p.Type == "function_call_output" {
+		for _, inner := range slices.Concat(p.Content, p.Output) {
 			all = inner.appendTo(all)
 		}
 	}
 	return all
 }
 
-// kindsAmong returns the types of content and tool that start with one of the prefixes.
-func (r recordedRequest) kindsAmong(prefixes []string) []string {
+// kindsAmong returns the types of the parts that start with one of the prefixes.
+func kindsAmong(all []part, prefixes ...string) []string {
 	var kinds []string
-	for _, p := range slices.Concat(r.content(), r.Tools) {
+	for _, p := range all {
 		if slices.ContainsFunc(prefixes, func(prefix string) bool { return strings.HasPrefix(p.Type, prefix) }) {
 			kinds = append(kinds, p.Type)
 		}
@@ -106,20 +135,26 @@ type inventory struct {
 func (r recordedRequest) inventory() inventory {
 	var inv inventory
 	for _, tool := range slices.Concat(r.Tools, r.Functions) {
-		inv.tools = append(inv.tools, tool.name())
+		for _, function := range append(tool.Tools, tool) {
+			if function.Type != "namespace" && function.name() != "" {
+				inv.tools = append(inv.tools, function.name())
+			}
+		}
 	}
 	for _, p := range r.content() {
-		switch {
-		case p.Type == "text":
+		switch p.Type {
+		case "text", "input_text", "output_text":
 			inv.texts = append(inv.texts, p.Text)
-		case p.Source.Type == "text":
-			inv.texts = append(inv.texts, p.Source.Data)
-		case p.Type == "function", p.Type == "tool_use":
+		case "function", "tool_use", "function_call":
 			inv.calls = append(inv.calls, p.name())
-		case p.Type == "tool_result":
+		case "tool_result", "function_call_output":
 			inv.results++
-		case p.Type == "image", p.Type == "image_url", p.Type == "document", p.Type == "document_url", p.Type == "file":
-			inv.files++
+		case "image", "image_url", "input_image", "document", "document_url", "file", "input_file", "input_audio":
+			if p.Source.Type == "text" {
+				inv.texts = append(inv.texts, p.Source.Data)
+			} else {
+				inv.files++
+			}
 		}
 	}
 	return inv
@@ -144,6 +179,9 @@ func (inv *inventory) add(blocks []mock.Block) {
 		case b.Kind == mock.KindToolResult:
 			inv.results++
 			inv.add(b.Content)
+		case b.MediaType == "text/plain" && b.Data != "":
+			text, _ := base64.StdEncoding.DecodeString(b.Data) // the mock has checked it
+			inv.texts = append(inv.texts, string(text))
 		case b.Data != "", b.URL != "":
 			inv.files++
 		default:
@@ -156,7 +194,12 @@ func (inv *inventory) add(blocks []mock.Block) {
 func (r recordedRequest) checkArrived(t *testing.T, arrived *mock.Request) {
 	t.Helper()
 	got, want := inventoryOf(arrived.Prompt), r.inventory()
-	if !slices.Equal(got.tools, want.tools) || !slices.Equal(got.calls, want.calls) {
+	// Bedrock has no way to forbid calls, and takes none in the history unless their tools are declared.
+	if arrived.Dialect == mock.Bedrock && (strings.Contains(string(r.ToolChoice), `"none"`) || len(want.tools) == 0) {
+		want.tools = slices.Compact(slices.Clone(want.calls))
+	}
+	// A name may follow that of its namespace.
+	if !slices.EqualFunc(got.tools, want.tools, strings.HasSuffix) || !slices.EqualFunc(got.calls, want.calls, strings.HasSuffix) {
 		t.Errorf("the provider got the tools %q and calls %q, want %q and %q", got.tools, got.calls, want.tools, want.calls)
 	}
 	if got.results != want.results || got.files != want.files {

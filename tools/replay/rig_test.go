@@ -2,35 +2,41 @@ package replay
 
 import (
 	"bytes"
-	"fmt"
 	"io"
 	"net/http"
 	"os"
+	"strings"
 	"testing"
 
 	"github.com/sluicegw/sluice/tools/internal/harness"
+	"github.com/sluicegw/sluice/tools/internal/mock"
 	"github.com/sluicegw/sluice/tools/internal/traffic"
 )
 
 const (
 	clientModel  = "replayed"
-	clientKey    = "sk-client"
-	providerKey  = "sk-provider"
+	clientKey    = harness.ClientKey
 	maxBodyBytes = 4 << 20
 )
 
-// A dialect is one of the two chat APIs.
+// A dialect is one of the chat APIs.
 type dialect struct {
-	providerType string
-	path         string
-	recordings   string // the folders that hold its traffic
+	name       mock.Dialect
+	path       string // at which the gateway serves it, if it does
+	recordings string // the folders that hold its traffic
 	// read says what one JSON document of a response adds to the outcome.
 	read func(t *testing.T, o *outcome, document []byte)
 }
 
 var (
-	openAI    = &dialect{"openai", "/v1/chat/completions", "*/chat", readOpenAI}
-	anthropic = &dialect{"anthropic", "/v1/messages", "*/messages", readAnthropic}
+	openAI    = &dialect{mock.OpenAI, "/v1/chat/completions", "*/chat", readOpenAI}
+	responses = &dialect{mock.Responses, "/v1/responses", "*/responses", readResponses}
+	anthropic = &dialect{mock.Anthropic, "/v1/messages", "*/messages", readAnthropic}
+	gemini    = &dialect{mock.Gemini, "", "*/generate_content", readGemini}
+	bedrock   = &dialect{mock.Bedrock, "", "*/converse", readBedrock}
+
+	clients   = []*dialect{openAI, responses, anthropic}
+	providers = []*dialect{openAI, responses, anthropic, gemini, bedrock}
 )
 
 // An exchange is a recording, and the dialect that it is in.
@@ -49,15 +55,42 @@ func forEach(t *testing.T, dialects []*dialect, test func(*testing.T, exchange))
 			t.Fatal(err)
 		}
 		for _, x := range recorded {
+			if strings.HasSuffix(x.Request.URL, ":batchGenerateContent") { // a job, not a chat
+				continue
+			}
 			t.Run(x.Name, func(t *testing.T) {
-				body := parseObject(t, x.Request.Body)
-				if body.get("model") == nil { // Vertex has it in the URL
-					body = body.with("model", `"claude-3-7-sonnet"`)
-				}
-				test(t, exchange{x, d, body})
+				t.Parallel()
+				test(t, exchange{x, d, parseObject(t, x.Request.Body)})
 			})
 		}
 	}
+}
+
+// provider returns a provider of the dialect's first vendor.
+func (d *dialect) provider(model, url string) harness.Upstream {
+	u := harness.Upstream{Type: string(d.name), Model: model, BaseURL: url}
+	if d == openAI || d == responses {
+		u.Type, u.Settings = "openai", "api_type = \"chat_completions\"\n"
+	}
+	if d == responses {
+		u.Settings = "api_type = \"responses\"\n"
+	}
+	return u
+}
+
+// vendor returns the provider that was recorded, under a type of its own if it has one.
+func (x exchange) vendor(url string) harness.Upstream {
+	u := x.dialect.provider(x.Request.Model(), url)
+	switch x.Provider {
+	case "azure", "deepseek", "groq", "mistral", "ollama", "openrouter", "together", "xai":
+		u.Type = x.Provider
+	case "vertex":
+		u.Type, u.Settings = "gcp_vertex_gemini", "project_id = \"p\"\nlocation = \"global\"\n"
+		if x.dialect == anthropic {
+			u.Type = "gcp_vertex_anthropic"
+		}
+	}
+	return u
 }
 
 // A rig is a gateway whose one model is served by an upstream, under its recorded name.
@@ -66,28 +99,14 @@ type rig struct {
 	upstream *upstream
 }
 
-func newRig(t *testing.T, x exchange) rig {
+func newRig(t *testing.T, provider func(url string) harness.Upstream) rig {
 	up := newUpstream(t)
-	return rig{openGateway(t, x.dialect, string(x.body.get("model")), up.url), up}
+	return rig{openGateway(t, harness.ModelConfig(clientModel, provider(up.url))), up}
 }
 
-// openGateway takes the provider's name for the model in quotes.
-func openGateway(t *testing.T, provider *dialect, model, url string) *harness.Gateway {
-	const config = `
-[models.%[1]s]
-routing = ["p"]
-
-[models.%[1]s.providers.p]
-type = %[2]q
-model_name = %[3]s
-api_base = "%[4]s/v1"
-api_key_location = "env::KEY"
-
-[[api_keys]]
-key = %[5]q
-name = "client"
-`
-	return harness.Open(t, fmt.Sprintf(config, clientModel, provider.providerType, model, url, clientKey), "KEY="+providerKey)
+// openGateway starts a gateway that follows no link: those in the recordings lead to real hosts.
+func openGateway(t *testing.T, models string) *harness.Gateway {
+	return harness.Open(t, harness.KeyConfig+harness.NoFetchConfig+models, harness.ProviderEnv)
 }
 
 // A response is what a client got.
@@ -98,9 +117,9 @@ type response struct {
 }
 
 // post sends a recorded request as it is, but for the name of the model.
-func (x exchange) post(t *testing.T, g *harness.Gateway) response {
+func (x exchange) post(t *testing.T, g *harness.Gateway, model string) response {
 	t.Helper()
-	body := x.body.with("model", `"`+clientModel+`"`).encode()
+	body := x.body.with("model", `"`+model+`"`).encode()
 	request, err := http.NewRequestWithContext(harness.Context(t), http.MethodPost, g.URL+x.dialect.path, bytes.NewReader(body))
 	if err != nil {
 		t.Fatal(err)
@@ -143,7 +162,7 @@ func (r rig) checkRecord(t *testing.T, want outcome) {
 		if got.Status != want.status {
 			t.Errorf("the record has status %d, want %d", got.Status, want.status)
 		}
-	case want.usage == usage{}:
+	case want.usage == usage{} && !want.free:
 		if !got.Estimated || got.Input == 0 || got.Output == 0 {
 			t.Errorf("the provider gave no usage, and the record has %+v, want an estimate", got)
 		}

@@ -6,19 +6,19 @@ import (
 	"net/http"
 	"testing"
 
-	sdk "github.com/anthropics/anthropic-sdk-go/v2"
+	claude "github.com/anthropics/anthropic-sdk-go/v2"
 	"github.com/anthropics/anthropic-sdk-go/v2/option"
 
 	"github.com/sluicegw/sluice/tools/internal/harness"
 )
 
 // askAsAnthropicClient returns what Anthropic's SDK makes of the gateway's reply.
-func askAsAnthropicClient(t *testing.T, url string, stream bool) outcome {
+func askAsAnthropicClient(t *testing.T, url string, stream, forwarded bool) outcome {
 	t.Helper()
 	// Unlike a whole client, a service takes nothing from the environment.
-	service := sdk.NewMessageService(option.WithBaseURL(url), option.WithAPIKey(clientKey), option.WithMaxRetries(0))
-	params := sdk.MessageNewParams{Model: clientModel, MaxTokens: 1024, Messages: []sdk.MessageParam{sdk.NewUserMessage(sdk.NewTextBlock("Hello"))}}
-	var message *sdk.Message
+	service := claude.NewMessageService(option.WithBaseURL(url), option.WithAPIKey(clientKey), option.WithMaxRetries(0))
+	params := claude.MessageNewParams{Model: clientModel, MaxTokens: 1024, Messages: []claude.MessageParam{claude.NewUserMessage(claude.NewTextBlock("Hello"))}}
+	var message *claude.Message
 	var err error
 	if stream {
 		message, err = accumulate(harness.Context(t), &service, params)
@@ -27,7 +27,7 @@ func askAsAnthropicClient(t *testing.T, url string, stream bool) outcome {
 	}
 
 	o := outcome{status: http.StatusOK}
-	if failed, ok := errors.AsType[*sdk.Error](err); ok {
+	if failed, ok := errors.AsType[*claude.Error](err); ok {
 		o = outcome{status: failed.StatusCode, failure: readError(t, []byte(failed.RawJSON())).message}
 	} else if err != nil {
 		t.Fatal(err)
@@ -43,7 +43,8 @@ func askAsAnthropicClient(t *testing.T, url string, stream bool) outcome {
 			o.reasoning += block.Thinking
 		case block.Type == "tool_use":
 			o.calls = append(o.calls, call{id: block.ID, name: block.Name, arguments: string(block.Input)})
-		default:
+		case block.Type == "redacted_thinking" && block.Data != "":
+		case !forwarded:
 			t.Errorf("an empty or foreign block: %s", block.RawJSON())
 		}
 	}
@@ -62,10 +63,10 @@ func askAsAnthropicClient(t *testing.T, url string, stream bool) outcome {
 }
 
 // accumulate returns as much of a streamed message as came before any error.
-func accumulate(ctx context.Context, service *sdk.MessageService, params sdk.MessageNewParams) (*sdk.Message, error) {
+func accumulate(ctx context.Context, service *claude.MessageService, params claude.MessageNewParams) (*claude.Message, error) {
 	stream := service.NewStreaming(ctx, params)
 	defer stream.Close()
-	message := new(sdk.Message)
+	message := new(claude.Message)
 	for stream.Next() {
 		if err := message.Accumulate(stream.Current()); err != nil {
 			return nil, err

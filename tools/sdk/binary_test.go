@@ -47,7 +47,7 @@ func (b binary) testNoConfig(t *testing.T) {
 			t.Fatalf("%s: %v", r, err)
 		}
 		contains(t, "answer", answer.Text(), "Is anyone there?")
-		equal(t, "stop", answer.Stop, choose(r.from, "stop", "end_turn"))
+		equal(t, "stop", answer.Stop, r.stop(mock.StopEnd))
 	}
 	for _, path := range []string{"/health", "/ready", "/status", "/metrics"} {
 		equal(t, "status of "+path, statusOf(ctx, t, gateway.URL+path), http.StatusOK)

@@ -53,7 +53,7 @@ func TestEmptyReply(t *testing.T) {
 		r.provider.Script(mock.Say())
 		answer := r.ask(t, r.hello())
 		equal(t, "answer", answer.Blocks, nil)
-		equal(t, "stop", answer.Stop, choose(r.from, "stop", "end_turn"))
+		equal(t, "stop", answer.Stop, r.stop(mock.StopEnd))
 	})
 }
 
@@ -93,6 +93,9 @@ func TestParameters(t *testing.T) {
 		prompt := r.hello()
 		prompt.MaxTokens, prompt.Temperature, prompt.Stop = 77, new(0.0), []string{"END", "FIN"}
 		prompt.Schema = weather.Schema
+		if r.from == mock.Responses || r.to == mock.Responses {
+			prompt.Stop = nil // that API has none
+		}
 		r.ask(t, prompt)
 
 		heard := r.heard(t)
@@ -103,33 +106,41 @@ func TestParameters(t *testing.T) {
 	})
 }
 
-// Each of these is fine for the client's own vendor, and refused by the other.
+// Each of these is fine for the client's own vendor, and refused by the provider.
 func TestParametersAreFittedToTheProvider(t *testing.T) {
+	fromGPT, fromClaude := from(gpt...), from(mock.Anthropic)
 	tests := []struct {
-		name  string
-		from  mock.Dialect
-		to    mock.Dialect
-		apply func(*mock.Prompt)
+		name     string
+		from, to filter
+		apply    func(*mock.Prompt)
 	}{
-		{"temperature above 1", mock.OpenAI, mock.Anthropic, func(p *mock.Prompt) { p.Temperature = new(1.5) }},
-		{"temperature for a model without it", mock.OpenAI, mock.Anthropic, func(p *mock.Prompt) { p.Model, p.Temperature = thinkingModel, new(0.5) }},
-		{"blank stop sequence", mock.OpenAI, mock.Anthropic, func(p *mock.Prompt) { p.Stop = []string{"\n", "END"} }},
-		{"limit above Claude's", mock.OpenAI, mock.Anthropic, func(p *mock.Prompt) { p.MaxTokens = 100_000 }},
-		{"limit above GPT's", mock.Anthropic, mock.OpenAI, func(p *mock.Prompt) { p.MaxTokens = 20_000 }},
-		{"five stop sequences", mock.Anthropic, mock.OpenAI, func(p *mock.Prompt) { p.Stop = []string{"a", "b", "c", "d", "e"} }},
-		{"temperature for a reasoning model", mock.Anthropic, mock.OpenAI, func(p *mock.Prompt) { p.Model, p.Temperature = thinkingModel, new(0.5) }},
-		{"thinking for a model without it", mock.Anthropic, mock.OpenAI, func(p *mock.Prompt) { p.ThinkingBudget = 2048 }},
+		{"temperature above 1", fromGPT, to(claude...), func(p *mock.Prompt) { p.Temperature = new(1.5) }},
+		{"temperature for a model without it", fromGPT, to(claude...), func(p *mock.Prompt) { p.Model, p.Temperature = thinkingModel, new(0.5) }},
+		{"blank stop sequence", from(mock.OpenAI), to(claude...), func(p *mock.Prompt) { p.Stop = []string{"\n", "END"} }},
+		{"limit above Claude's", fromGPT, to(claude...), func(p *mock.Prompt) { p.MaxTokens = 100_000 }},
+		{"limit above GPT's", fromClaude, to(mock.OpenAI), func(p *mock.Prompt) { p.MaxTokens = 20_000 }},
+		{"limit below the least", from(mock.OpenAI, mock.Anthropic), to(mock.Responses), func(p *mock.Prompt) { p.MaxTokens = 1 }},
+		{"six stop sequences", fromClaude, to(mock.OpenAI, mock.Responses, mock.Gemini), func(p *mock.Prompt) { p.Stop = strings.Fields("a b c d e f") }},
+		{"temperature for a reasoning model", fromClaude, to(gpt...), func(p *mock.Prompt) { p.Model, p.Temperature = thinkingModel, new(0.5) }},
+		{"thinking for a model without it", fromClaude, to(gpt...), func(p *mock.Prompt) { p.ThinkingBudget = 2048 }},
+		{"no thinking for a model that must", fromGPT, to(mock.Gemini), func(p *mock.Prompt) { p.Model, p.Effort = thinkingModel, "none" }},
+		{"schema beside tools", from(sdk.Clients...), to(mock.Gemini), func(p *mock.Prompt) { p.Schema, p.Tools = weather.Schema, []mock.Tool{clock} }},
 	}
 	for _, tt := range tests {
 		t.Run(tt.name, func(t *testing.T) {
-			each(t, routes(from(tt.from), to(tt.to)), func(t *testing.T, r *rig) {
+			each(t, routes(tt.from, tt.to), func(t *testing.T, r *rig) {
 				prompt := r.hello()
 				tt.apply(&prompt)
-				if r.ask(t, prompt).Header.Get("X-LLM-Gateway-Warnings") == "" {
-					t.Error("the request was changed without a warning")
-				}
+				checkWarned(t, r.ask(t, prompt))
 			})
 		})
+	}
+}
+
+func checkWarned(t *testing.T, answer sdk.Answer) {
+	t.Helper()
+	if answer.Header.Get("X-LLM-Gateway-Warnings") == "" {
+		t.Error("the request was changed without a warning")
 	}
 }
 
@@ -144,9 +155,8 @@ func picture(t *testing.T) mock.Block {
 
 func TestMedia(t *testing.T) {
 	media := map[string]mock.Block{
-		"image":     picture(t),
-		"image URL": {Kind: mock.KindImage, URL: "https://images.invalid/cat.png?size=2&crop=1"},
-		"PDF":       {Kind: mock.KindDocument, MediaType: "application/pdf", Data: base64.StdEncoding.EncodeToString([]byte("%PDF-1.4\n%%EOF\n"))},
+		"image": picture(t),
+		"PDF":   {Kind: mock.KindDocument, MediaType: "application/pdf", Data: base64.StdEncoding.EncodeToString([]byte("%PDF-1.4\n%%EOF\n"))},
 	}
 	for name, block := range media {
 		t.Run(name, func(t *testing.T) {
@@ -159,27 +169,30 @@ func TestMedia(t *testing.T) {
 	}
 }
 
+// Gemini and Bedrock need the gateway to fetch a link, which it is told not to do.
+func TestImageLink(t *testing.T) {
+	each(t, routes(), func(t *testing.T, r *rig) {
+		prompt := r.prompt(sdk.User(mock.Text("Look:"), mock.Block{Kind: mock.KindImage, URL: "https://images.invalid/cat.png?size=2&crop=1"}))
+		if r.to != mock.Gemini && r.to != mock.Bedrock {
+			r.ask(t, prompt)
+			r.checkTurns(t, prompt.Turns...)
+			return
+		}
+		_, failure := r.fail(t, prompt)
+		equal(t, "status", failure.Status, http.StatusBadRequest)
+		contains(t, "message", failure.Message, "[0].content[1]: a link")
+		equal(t, "calls to the provider", len(r.provider.Requests()), 0)
+	})
+}
+
 func TestStopReasons(t *testing.T) {
-	tests := []struct {
-		stop              mock.Stop
-		openAI, anthropic string
-	}{
-		{mock.StopEnd, "stop", "end_turn"},
-		{mock.StopMaxTokens, "length", "max_tokens"},
-		{mock.StopSequence, "stop", "stop_sequence"},
-		{mock.StopRefusal, "content_filter", "refusal"},
-	}
-	for _, tt := range tests {
-		t.Run(string(tt.stop), func(t *testing.T) {
+	for _, stop := range []mock.Stop{mock.StopEnd, mock.StopMaxTokens, mock.StopSequence, mock.StopRefusal} {
+		t.Run(string(stop), func(t *testing.T) {
 			each(t, routes(), func(t *testing.T, r *rig) {
-				r.provider.Script(mock.Reply{Blocks: []mock.Block{mock.Text("So far")}, Stop: tt.stop})
+				r.provider.Script(mock.Reply{Blocks: []mock.Block{mock.Text("So far")}, Stop: stop})
 				prompt := r.hello()
 				prompt.Stop = []string{"END"}
-				want := choose(r.from, tt.openAI, tt.anthropic)
-				if want == "stop_sequence" && r.to == mock.OpenAI {
-					want = "end_turn" // OpenAI does not tell the two apart
-				}
-				equal(t, "stop", r.ask(t, prompt).Stop, want)
+				equal(t, "stop", r.ask(t, prompt).Stop, r.stop(stop))
 				if r.record(t).Stop == "" {
 					t.Error("the record has no stop reason")
 				}
@@ -193,11 +206,11 @@ var someUsage = mock.Usage{Input: 1003, CacheRead: 900, CacheWrite: 100, Output:
 func TestUsage(t *testing.T) {
 	each(t, routes(), func(t *testing.T, r *rig) {
 		r.provider.Script(mock.Reply{Blocks: []mock.Block{mock.Text("Hi there.")}, Usage: someUsage})
-		equal(t, "client's usage", r.ask(t, r.hello()).Usage, someUsage)
+		equal(t, "client's usage", r.ask(t, r.hello()).Usage, reported(r.to, someUsage))
 
 		record := r.record(t)
 		equal(t, "recorded status", record.Status, http.StatusOK)
-		equal(t, "recorded usage", record.usage(), someUsage)
+		equal(t, "recorded usage", record.usage(), reported(r.to, someUsage))
 		equal(t, "usage is estimated", record.Estimated, false)
 	})
 }
@@ -208,7 +221,7 @@ func TestUsageThatTheClientDidNotAskFor(t *testing.T) {
 		prompt := r.hello()
 		prompt.IncludeUsage = false
 		equal(t, "client's usage", r.ask(t, prompt).Usage, mock.Usage{})
-		equal(t, "recorded usage", r.record(t).usage(), someUsage)
+		equal(t, "recorded usage", r.record(t).usage(), reported(r.to, someUsage))
 	})
 }
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 	"strconv"
 	"testing"
 	"time"
@@ -60,15 +61,28 @@ func TestRetryAfter(t *testing.T) {
 
 // Claude Code compacts its history when it sees these words.
 func TestContextOverflowInAnthropicsWords(t *testing.T) {
-	each(t, routes(from(mock.Anthropic), to(mock.OpenAI)), func(t *testing.T, r *rig) {
-		r.provider.Script(spoiled(mock.Fault{Kind: mock.Fail, Error: mock.Error{
-			Status:  http.StatusBadRequest,
-			Code:    "context_length_exceeded",
-			Message: "This model's maximum context length is 128000 tokens.",
-		}}))
+	overflows := map[mock.Dialect]mock.Error{
+		mock.OpenAI:    {Code: "context_length_exceeded", Message: "This model's maximum context length is 128000 tokens."},
+		mock.Responses: {Code: "context_length_exceeded", Message: "Your input exceeds the context window of this model."},
+		mock.Gemini:    {Message: "The input token count (1250074) exceeds the maximum number of tokens allowed (1048576)."},
+		mock.Bedrock:   {Message: "Input is too long for requested model."},
+	}
+	each(t, routes(from(mock.Anthropic), translated), func(t *testing.T, r *rig) {
+		overflow := overflows[r.to]
+		overflow.Status = http.StatusBadRequest
+		r.provider.Script(spoiled(mock.Fault{Kind: mock.Fail, Error: overflow}))
 		_, failure := r.fail(t, r.hello())
 		equal(t, "status", failure.Status, http.StatusBadRequest)
 		contains(t, "message", failure.Message, "prompt is too long")
+	})
+}
+
+func TestMalformedFunctionCall(t *testing.T) {
+	each(t, routes(to(mock.Gemini)), func(t *testing.T, r *rig) {
+		r.provider.Script(mock.Reply{Stop: "MALFORMED_FUNCTION_CALL"})
+		_, failure := r.fail(t, r.withTools(weatherQuestion))
+		equal(t, "status", failure.Status, http.StatusBadGateway)
+		contains(t, "message", failure.Message, "MALFORMED_FUNCTION_CALL")
 	})
 }
 
@@ -143,13 +157,18 @@ func TestFaultAfterContent(t *testing.T) {
 	}
 }
 
-// fallbackRig puts a provider of the route's dialect before one of the other.
+// after returns the next of the providers' dialects, in a circle.
+func after(d mock.Dialect) mock.Dialect {
+	return providers[(slices.Index(providers, d)+1)%len(providers)]
+}
+
+// fallbackRig puts a provider of the route's dialect before one of another.
 func fallbackRig(t *testing.T, route route) (r *rig, second *mock.Server) {
 	t.Helper()
 	first, second := newProvider(t), newProvider(t)
 	config := harness.KeyConfig + harness.ModelConfig(plainModel,
 		upstream(route.to, plainModel, first.URL),
-		upstream(choose(route.to, mock.Anthropic, mock.OpenAI), plainModel, second.URL))
+		upstream(after(route.to), plainModel, second.URL))
 	return newRig(t, route, first, config), second
 }
 
@@ -166,6 +185,7 @@ func TestFallback(t *testing.T) {
 	for name, fault := range faults {
 		for _, route := range routes() {
 			t.Run(fmt.Sprintf("%s/%s", name, route), func(t *testing.T) {
+				t.Parallel()
 				r, second := fallbackRig(t, route)
 				r.provider.Script(spoiled(fault))
 				second.Script(mock.Reply{Blocks: []mock.Block{mock.Text("From the second.")}, Usage: someUsage})
@@ -177,7 +197,7 @@ func TestFallback(t *testing.T) {
 				equal(t, "provider header", answer.Header.Get("X-Sluice-Provider"), "p2")
 				equal(t, "attempts header", answer.Header.Get("X-Sluice-Attempts"), "2")
 				equal(t, "turns", second.Last(t).Prompt.Turns, prompt.Turns)
-				equal(t, "recorded usage", r.record(t).usage(), someUsage)
+				equal(t, "recorded usage", r.record(t).usage(), reported(after(r.to), someUsage))
 			})
 		}
 	}

@@ -21,8 +21,7 @@ type inputItem = responses.ResponseInputItemUnionParam
 
 // A responsesClient keeps the conversation itself, as coding agents do, and asks that nothing be stored.
 type responsesClient struct {
-	*openAIClient // for its models
-	api           responses.ResponseService
+	*openAIClient // for its options and its models
 	items         []inputItem
 }
 
@@ -32,7 +31,7 @@ func Responses(options Options) responses.ResponseService {
 }
 
 func newResponsesClient(options Options) *responsesClient {
-	return &responsesClient{openAIClient: newOpenAIClient(options), api: Responses(options)}
+	return &responsesClient{openAIClient: newOpenAIClient(options)}
 }
 
 func (c *responsesClient) Ask(ctx context.Context, prompt mock.Prompt) (Answer, error) {
@@ -41,7 +40,7 @@ func (c *responsesClient) Ask(ctx context.Context, prompt mock.Prompt) (Answer, 
 		items = append(items, responsesItems(turn)...)
 	}
 	var raw *http.Response
-	response, err := Respond(ctx, c.api, responsesParams(prompt, items), prompt.Stream, c.options.OnText, option.WithResponseInto(&raw))
+	response, err := Respond(ctx, c.options, responsesParams(prompt, items), prompt.Stream, option.WithResponseInto(&raw))
 	answer := responsesAnswer(response)
 	answer.Header = headerOf(raw)
 	if err != nil {

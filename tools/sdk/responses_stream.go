@@ -11,12 +11,11 @@ import (
 	"github.com/openai/openai-go/v3/responses"
 )
 
-// Respond creates a response, streamed or not. OnText is called with each piece
-// of a stream's text. With an error, the response holds only the text that had
-// arrived. An error that the SDK gave a type, or a failed response, is an [*APIError].
-func Respond(ctx context.Context, api responses.ResponseService, params responses.ResponseNewParams,
-	stream bool, onText func(string), settings ...option.RequestOption,
-) (responses.Response, error) {
+// Respond creates a response, streamed or not. With an error, the response holds
+// only the text that had arrived. An error that the SDK gave a type, or a failed
+// response, is an [*APIError].
+func Respond(ctx context.Context, options Options, params responses.ResponseNewParams, stream bool, settings ...option.RequestOption) (responses.Response, error) {
+	api := Responses(options)
 	if !stream {
 		response, err := api.New(ctx, params, settings...)
 		if err != nil {
@@ -26,14 +25,14 @@ func Respond(ctx context.Context, api responses.ResponseService, params response
 	}
 	events := api.NewStreaming(ctx, params, settings...)
 	defer events.Close()
-	var r responseReader
+	r := responseReader{lenient: options.Lenient}
 	for events.Next() {
 		event := events.Current()
 		if err := r.add(event); err != nil {
 			return r.partial(), fmt.Errorf("%w, at the event %.500s", err, event.RawJSON())
 		}
-		if event.Type == "response.output_text.delta" {
-			onText(event.Delta)
+		if event.Type == "response.output_text.delta" && options.OnText != nil {
+			options.OnText(event.Delta)
 		}
 	}
 	if err := events.Err(); err != nil {
@@ -46,9 +45,10 @@ func Respond(ctx context.Context, api responses.ResponseService, params response
 // event's word for everything, but other clients build on the events before it,
 // so the reader also requires that they all agree.
 type responseReader struct {
-	sum    responses.ResponseAccumulator
-	events int64
-	items  []*streamedItem
+	lenient bool
+	sum     responses.ResponseAccumulator
+	events  int64
+	items   []*streamedItem
 }
 
 type streamedItem struct {
@@ -70,7 +70,7 @@ func (r *responseReader) add(event responses.ResponseStreamEventUnion) error {
 	if err := same.UnmarshalJSON([]byte(event.RawJSON())); err != nil {
 		return err
 	}
-	if err := r.sum.AddEvent(same); err != nil || !event.JSON.OutputIndex.Valid() {
+	if err := r.sum.AddEvent(same); err != nil || r.lenient || !event.JSON.OutputIndex.Valid() {
 		return err
 	}
 	if event.Type == "response.output_item.added" {
@@ -115,6 +115,9 @@ func (r *responseReader) finish() (responses.Response, error) {
 	}
 	if response.Status == responses.ResponseStatusFailed {
 		return r.partial(), &APIError{Status: http.StatusOK, Type: string(response.Error.Code), Message: response.Error.Message}
+	}
+	if r.lenient {
+		return *response, nil
 	}
 	if len(response.Output) != len(r.items) {
 		return r.partial(), fmt.Errorf("%d items were streamed, and the response has %d", len(r.items), len(response.Output))

@@ -21,10 +21,21 @@ const (
 	thinkingModel = "thinking"
 )
 
+var providers = []mock.Dialect{mock.OpenAI, mock.Responses, mock.Anthropic, mock.Gemini, mock.Bedrock}
+
 var providerModels = map[mock.Dialect]map[string]string{
 	mock.OpenAI:    {plainModel: "gpt-4o", thinkingModel: "gpt-5"},
+	mock.Responses: {plainModel: "gpt-4o", thinkingModel: "gpt-5"},
 	mock.Anthropic: {plainModel: "claude-sonnet-4-5", thinkingModel: "claude-opus-4-7"},
+	mock.Gemini:    {plainModel: "gemini-2.5-flash", thinkingModel: "gemini-3-pro-preview"},
+	mock.Bedrock:   {plainModel: "us.anthropic.claude-sonnet-4-5-20250929-v1:0", thinkingModel: "us.anthropic.claude-opus-4-7"},
 }
+
+// The dialects of one vendor's models.
+var (
+	gpt    = []mock.Dialect{mock.OpenAI, mock.Responses}
+	claude = []mock.Dialect{mock.Anthropic, mock.Bedrock}
+)
 
 // A route is one way through the gateway.
 type route struct {
@@ -42,18 +53,18 @@ func (r route) String() string {
 // A filter chooses routes.
 type filter func(route) bool
 
-func from(d mock.Dialect) filter { return func(r route) bool { return r.from == d } }
-func to(d mock.Dialect) filter   { return func(r route) bool { return r.to == d } }
-func streamed(r route) bool      { return r.stream }
-func unstreamed(r route) bool    { return !r.stream }
-func sameDialect(r route) bool   { return r.from == r.to }
-func translated(r route) bool    { return r.from != r.to }
+func from(d ...mock.Dialect) filter { return func(r route) bool { return slices.Contains(d, r.from) } }
+func to(d ...mock.Dialect) filter   { return func(r route) bool { return slices.Contains(d, r.to) } }
+func streamed(r route) bool         { return r.stream }
+func unstreamed(r route) bool       { return !r.stream }
+func sameDialect(r route) bool      { return r.from == r.to }
+func translated(r route) bool       { return r.from != r.to }
 
 // routes returns the routes that pass every filter.
 func routes(filters ...filter) []route {
 	var all []route
-	for _, client := range sdk.Dialects {
-		for _, provider := range sdk.Dialects {
+	for _, client := range sdk.Clients {
+		for _, provider := range providers {
 			all = append(all, route{client, provider, false}, route{client, provider, true})
 		}
 	}
@@ -70,7 +81,7 @@ func each(t *testing.T, routes []route, scenario func(*testing.T, *rig)) {
 		t.Run(r.String(), func(t *testing.T) {
 			t.Parallel()
 			provider := newProvider(t)
-			scenario(t, newRig(t, r, provider, r.config(provider.URL+"/v1")))
+			scenario(t, newRig(t, r, provider, r.config(provider.URL)))
 		})
 	}
 }
@@ -80,7 +91,11 @@ func newProvider(t *testing.T) *mock.Server {
 }
 
 func upstream(d mock.Dialect, model, baseURL string) harness.Upstream {
-	return harness.Upstream{Type: string(d), Model: providerModels[d][model], BaseURL: baseURL}
+	u := harness.Upstream{Type: string(d), Model: providerModels[d][model], BaseURL: baseURL}
+	if d == mock.OpenAI {
+		u.Settings = `api_type = "chat_completions"`
+	}
+	return u
 }
 
 // config serves both models from the provider at baseURL.
@@ -98,12 +113,43 @@ func (r route) prompt(turns ...mock.Turn) mock.Prompt {
 // hello returns the least that a client can ask.
 func (r route) hello() mock.Prompt { return r.prompt(sdk.User(mock.Text("Hello."))) }
 
-// choose returns the one of two expectations that holds for a dialect.
-func choose[T any](d mock.Dialect, openAI, anthropic T) T {
-	if d == mock.OpenAI {
-		return openAI
+var stopWords = map[mock.Dialect]map[mock.Stop]string{
+	mock.OpenAI: {
+		mock.StopEnd: "stop", mock.StopSequence: "stop", mock.StopToolUse: "tool_calls",
+		mock.StopMaxTokens: "length", mock.StopRefusal: "content_filter",
+	},
+	mock.Responses: {
+		mock.StopEnd: "completed", mock.StopSequence: "completed", mock.StopToolUse: "completed",
+		mock.StopMaxTokens: "max_output_tokens", mock.StopRefusal: "content_filter",
+	},
+}
+
+// stop returns the client's word for why the provider stopped.
+func (r route) stop(reason mock.Stop) string {
+	if reason == mock.StopSequence && !to(claude...)(r) {
+		reason = mock.StopEnd // no other model tells the two apart
 	}
-	return anthropic
+	return cmp.Or(stopWords[r.from][reason], string(reason))
+}
+
+// reported returns the counts that a dialect has a place for.
+func reported(d mock.Dialect, usage mock.Usage) mock.Usage {
+	switch d {
+	case mock.Gemini:
+		usage.CacheWrite = 0
+	case mock.Bedrock:
+		usage.Reasoning = 0
+	}
+	return usage
+}
+
+// secretEnv lets gateways read what another has sealed.
+const secretEnv = "SLUICE_SECRET=9d1c6b0e7f4a48d2b35e8a17c0f69b24"
+
+// openGateway starts a gateway that follows no link.
+func openGateway(t *testing.T, config string, env ...string) *harness.Gateway {
+	t.Helper()
+	return harness.Open(t, config+harness.NoFetchConfig, append(env, harness.ProviderEnv, secretEnv)...)
 }
 
 // A rig is a client, a gateway and a provider, joined along a route.
@@ -114,16 +160,18 @@ type rig struct {
 	provider *mock.Server
 }
 
-func newRig(t *testing.T, r route, provider *mock.Server, config string) *rig {
+func newRig(t *testing.T, r route, provider *mock.Server, config string, env ...string) *rig {
 	t.Helper()
-	g := &rig{route: r, provider: provider, gateway: harness.Open(t, config, harness.ProviderEnv)}
+	g := &rig{route: r, provider: provider, gateway: openGateway(t, config, env...)}
 	g.connect(sdk.Options{})
 	return g
 }
 
 // connect starts a new conversation. The URL and key default to the gateway's.
 func (r *rig) connect(options sdk.Options) {
-	options.URL = cmp.Or(options.URL, r.gateway.URL)
+	if options.URL == "" {
+		options.URL = r.gateway.URL
+	}
 	options.Key = cmp.Or(options.Key, harness.ClientKey)
 	r.client = sdk.New(r.from, options)
 }
@@ -161,6 +209,33 @@ func asFailure(t *testing.T, err error) *sdk.APIError {
 func (r *rig) heard(t *testing.T) mock.Prompt {
 	t.Helper()
 	return r.provider.Last(t).Prompt
+}
+
+// checkTurns compares the conversation that the provider last heard with want.
+func (r *rig) checkTurns(t *testing.T, want ...mock.Turn) {
+	t.Helper()
+	got := r.heard(t).Turns
+	if r.to == mock.Gemini {
+		got, want = pairedByName(got), pairedByName(want)
+	}
+	equal(t, "turns", got, want)
+}
+
+// pairedByName puts the tool's name in place of each id, which Gemini does not need.
+func pairedByName(turns []mock.Turn) []mock.Turn {
+	names := make(map[string]string)
+	turns = slices.Clone(turns)
+	for i := range turns {
+		turns[i].Blocks = slices.Clone(turns[i].Blocks)
+		for j, b := range turns[i].Blocks {
+			if b.ID != "" && b.Name != "" {
+				names[b.ID] = b.Name
+			}
+			b.ID, b.Name = "", cmp.Or(b.Name, names[b.ID])
+			turns[i].Blocks[j] = b
+		}
+	}
+	return turns
 }
 
 // record is what the tests read of the gateway's log line.

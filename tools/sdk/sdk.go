@@ -31,6 +31,9 @@ type Options struct {
 	// KeepReasoning makes a chat client send back the reasoning fields that OpenAI
 	// itself does not have, and a Responses client its reasoning items. Many drop them.
 	KeepReasoning bool
+	// Lenient makes a Responses client ask no more of a stream than its SDK does.
+	// The events of some real providers disagree with each other.
+	Lenient bool
 }
 
 // A Client holds one conversation. It never retries, and ignores the

@@ -17,7 +17,12 @@ import (
 )
 
 // roots returns the URLs under which the gateway serves the rig's client.
-func (r *rig) roots() []string { return []string{r.gateway.URL, r.gateway.URL + "/" + string(r.from)} }
+func (r *rig) roots() []string {
+	if r.from == mock.Anthropic {
+		return []string{r.gateway.URL, r.gateway.URL + "/anthropic"}
+	}
+	return []string{r.gateway.URL, r.gateway.URL + "/openai"}
+}
 
 func TestPathPrefixes(t *testing.T) {
 	each(t, routes(), func(t *testing.T, r *rig) {
@@ -29,13 +34,14 @@ func TestPathPrefixes(t *testing.T) {
 }
 
 func TestProviderBaseURL(t *testing.T) {
+	paths := map[mock.Dialect]string{mock.OpenAI: "/v1/chat/completions", mock.Responses: "/v1/responses", mock.Anthropic: "/v1/messages"}
 	for _, suffix := range []string{"", "/", "/v1", "/v1/"} {
 		for _, route := range routes(sameDialect, unstreamed) {
 			t.Run(fmt.Sprintf("%s %q", route.to, suffix), func(t *testing.T) {
 				provider := newProvider(t)
 				r := newRig(t, route, provider, route.config(provider.URL+suffix))
 				r.ask(t, r.hello())
-				equal(t, "path", provider.Last(t).Path, choose(r.to, "/v1/chat/completions", "/v1/messages"))
+				equal(t, "path", provider.Last(t).Path, paths[r.to])
 			})
 		}
 	}
@@ -100,7 +106,7 @@ func TestCountTokens(t *testing.T) {
 				equal(t, "path", r.provider.Last(t).Path, "/v1/messages/count_tokens")
 				continue
 			}
-			// OpenAI cannot count, and a low guess would let a client overflow the context.
+			// The rest is estimated, and a low guess would let a client overflow the context.
 			if count.InputTokens < wordCount || count.InputTokens > 3*wordCount {
 				t.Errorf("estimated %d tokens for %d words", count.InputTokens, wordCount)
 			}
@@ -124,7 +130,7 @@ func TestCountTokensWithoutTheEndpoint(t *testing.T) {
 	}
 }
 
-// The mock refuses the field without its header, and OpenAI knows neither.
+// The mock refuses the field without its header, and other APIs know neither.
 func TestBetaFeature(t *testing.T) {
 	const beta = "context-management-2025-06-27"
 	each(t, routes(from(mock.Anthropic), unstreamed), func(t *testing.T, r *rig) {
@@ -139,8 +145,11 @@ func TestBetaFeature(t *testing.T) {
 			t.Fatal(err)
 		}
 		request := r.provider.Last(t)
-		equal(t, "version header", request.Header.Get("Anthropic-Version"), choose(r.to, "", mock.Version2026))
-		equal(t, "beta header", request.Header.Get("Anthropic-Beta"), choose(r.to, "", beta))
+		var want [2]string
+		if r.to == mock.Anthropic {
+			want = [2]string{mock.Version2026, beta}
+		}
+		equal(t, "version and beta headers", [2]string{request.Header.Get("Anthropic-Version"), request.Header.Get("Anthropic-Beta")}, want)
 		equal(t, "the field is sent", strings.Contains(string(request.Body), "clear_tool_uses"), r.to == mock.Anthropic)
 	})
 }

@@ -1,6 +1,7 @@
 package sdk_test
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -15,8 +16,10 @@ const musing = "They want the weather.\nI have a \"tool\" for that. 🌊"
 // thinking returns a request with tools that asks, in the client's own way, for reasoning.
 func (r route) thinking(turns ...mock.Turn) mock.Prompt {
 	prompt := r.withTools(turns...)
-	prompt.Model = choose(r.to, thinkingModel, plainModel)
-	if r.from == mock.OpenAI {
+	if !to(claude...)(r) { // the plain Claude is the one with a budget, and so with more rules
+		prompt.Model = thinkingModel
+	}
+	if r.from != mock.Anthropic {
 		prompt.Effort = "medium"
 	} else {
 		prompt.ThinkingBudget = 2048
@@ -42,7 +45,7 @@ func TestThinking(t *testing.T) {
 		if r.from == mock.Anthropic && answer.Blocks[0].Signature == "" {
 			t.Error("the thinking block has no signature")
 		}
-		if heard := r.heard(t); r.to == mock.Anthropic {
+		if heard := r.heard(t); !to(gpt...)(r.route) {
 			equal(t, "thinking type", heard.Thinking, "enabled")
 		} else if heard.Effort == "" || heard.Effort == "none" {
 			t.Errorf("the provider was asked for the effort %q", heard.Effort)
@@ -51,7 +54,7 @@ func TestThinking(t *testing.T) {
 }
 
 func TestEffortForAdaptiveClaude(t *testing.T) {
-	each(t, routes(from(mock.OpenAI), to(mock.Anthropic)), func(t *testing.T, r *rig) {
+	each(t, routes(from(gpt...), to(claude...)), func(t *testing.T, r *rig) {
 		prompt := r.hello()
 		prompt.Model, prompt.Effort = thinkingModel, "low"
 		r.ask(t, prompt)
@@ -73,12 +76,10 @@ func TestEffortThatConflicts(t *testing.T) {
 	}
 	for name, apply := range tests {
 		t.Run(name, func(t *testing.T) {
-			each(t, routes(from(mock.OpenAI), to(mock.Anthropic)), func(t *testing.T, r *rig) {
+			each(t, routes(from(gpt...), to(claude...)), func(t *testing.T, r *rig) {
 				prompt := r.thinking(weatherQuestion)
 				apply(&prompt)
-				if r.ask(t, prompt).Header.Get("X-LLM-Gateway-Warnings") == "" {
-					t.Error("the request was changed without a warning")
-				}
+				checkWarned(t, r.ask(t, prompt))
 			})
 		})
 	}
@@ -102,7 +103,7 @@ func TestSignedThinkingReturnsInToolLoop(t *testing.T) {
 	for name, tt := range tests {
 		said := slices.Concat(tt.opening, calls)
 		t.Run(name, func(t *testing.T) {
-			each(t, routes(to(mock.Anthropic)), func(t *testing.T, r *rig) {
+			each(t, routes(to(claude...)), func(t *testing.T, r *rig) {
 				r.provider.Script(mock.Say(said...))
 				r.connect(sdk.Options{KeepReasoning: tt.keep})
 				first := r.ask(t, r.thinking(weatherQuestion))
@@ -119,7 +120,7 @@ func TestSignedThinkingReturnsInToolLoop(t *testing.T) {
 
 // With no call to ride on, the signature has only the reasoning fields.
 func TestSignedThinkingReturnsWithoutTools(t *testing.T) {
-	each(t, routes(to(mock.Anthropic)), func(t *testing.T, r *rig) {
+	each(t, routes(to(claude...)), func(t *testing.T, r *rig) {
 		said := []mock.Block{mock.Thinking(musing), mock.Text("Mild.")}
 		r.provider.Script(mock.Say(said...))
 		r.connect(sdk.Options{KeepReasoning: true})
@@ -133,7 +134,7 @@ func TestReasoningContentReturnsInToolLoop(t *testing.T) {
 	for _, route := range routes(to(mock.OpenAI)) {
 		t.Run(route.String(), func(t *testing.T) {
 			provider := newProvider(t)
-			compatible := harness.Upstream{Type: "openai", Model: "deepseek-reasoner", BaseURL: provider.URL}
+			compatible := harness.Upstream{Type: "openai", Model: "deepseek-reasoner", BaseURL: provider.URL, Settings: `api_type = "chat_completions"`}
 			r := newRig(t, route, provider, harness.KeyConfig+harness.ModelConfig(thinkingModel, compatible))
 			call := mock.ToolCall("call_1", weather.Name, inLima)
 			provider.Script(mock.Say(mock.Thinking(musing), call))
@@ -146,25 +147,35 @@ func TestReasoningContentReturnsInToolLoop(t *testing.T) {
 	}
 }
 
-// A conversation moves to the other vendor in the middle of a tool loop. What
+// A conversation moves to another vendor in the middle of a tool loop. What
 // the first one signed, or the gateway signed for it, must not go along.
 func TestThinkingAfterModelSwitch(t *testing.T) {
-	for _, route := range routes() {
-		t.Run(route.String(), func(t *testing.T) {
-			provider, other := newProvider(t), choose(route.to, mock.Anthropic, mock.OpenAI)
-			r := newRig(t, route, provider,
-				route.config(provider.URL)+harness.ModelConfig("other", upstream(other, thinkingModel, provider.URL)))
-			thought, call := mock.Thinking(musing), mock.ToolCall("call_1", weather.Name, inLima)
-			provider.Script(mock.Say(thought, call))
-			first := r.ask(t, r.thinking(weatherQuestion))
+	for _, other := range providers {
+		otherVendor := func(r route) bool { return r.to != other && (!to(claude...)(r) || !slices.Contains(claude, other)) }
+		for _, route := range routes(unstreamed, otherVendor) {
+			t.Run(fmt.Sprintf("%s_then_%s", route, other), func(t *testing.T) {
+				t.Parallel()
+				provider := newProvider(t)
+				r := newRig(t, route, provider,
+					route.config(provider.URL)+harness.ModelConfig("other", upstream(other, thinkingModel, provider.URL)))
+				r.connect(sdk.Options{KeepReasoning: true})
+				thought, call := mock.Thinking(musing), mock.ToolCall("call_1", weather.Name, inLima)
+				provider.Script(mock.Say(thought, call))
+				first := r.ask(t, r.thinking(weatherQuestion))
 
-			next := r.withTools(results(first.Of(mock.KindToolCall)))
-			next.Model = "other"
-			r.ask(t, next)
-			request := provider.Last(t)
-			equal(t, "dialect", request.Dialect, other)
-			equal(t, "calls", request.Prompt.Turns[1].Of(mock.KindToolCall), []mock.Block{call})
-			omits(t, "the second request", string(request.Body), thought.Signature)
-		})
+				next := r.withTools(results(first.Of(mock.KindToolCall)))
+				next.Model = "other"
+				r.ask(t, next)
+				request := provider.Last(t)
+				equal(t, "dialect", request.Dialect, other)
+				calls := request.Prompt.Turns[1].Of(mock.KindToolCall)
+				if len(calls) != 1 || calls[0].Name != call.Name || calls[0].Arguments != call.Arguments {
+					t.Errorf("got the calls %+v, want %+v", calls, call)
+				}
+				for _, foreign := range []string{thought.Signature, mock.ThoughtSignature(call), "__sluice"} {
+					omits(t, "the second request", string(request.Body), foreign)
+				}
+			})
+		}
 	}
 }

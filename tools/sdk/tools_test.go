@@ -2,6 +2,7 @@ package sdk_test
 
 import (
 	"cmp"
+	"encoding/json"
 	"slices"
 	"strings"
 	"testing"
@@ -60,16 +61,30 @@ func TestToolChoice(t *testing.T) {
 			each(t, routes(), func(t *testing.T, r *rig) {
 				prompt := r.withTools(weatherQuestion)
 				prompt.ToolChoice, prompt.ForcedTool, prompt.SerialTools = tt.choice, tt.forced, tt.serial
-				r.ask(t, prompt)
+				answer := r.ask(t, prompt)
 
 				heard := r.heard(t)
+				if r.to == mock.Bedrock && tt.choice == "none" { // it has no word for that
+					equal(t, "tools", heard.Tools, nil)
+					return
+				}
 				equal(t, "tools", heard.Tools, prompt.Tools)
 				equal(t, "choice", cmp.Or(heard.ToolChoice, "auto"), cmp.Or(tt.choice, "auto"))
 				equal(t, "forced tool", heard.ForcedTool, tt.forced)
-				equal(t, "serial", heard.SerialTools, tt.serial)
+				if heard.SerialTools != tt.serial {
+					checkSerialIsLacking(t, r, answer)
+				}
 			})
 		})
 	}
+}
+
+func checkSerialIsLacking(t *testing.T, r *rig, answer sdk.Answer) {
+	t.Helper()
+	if r.to != mock.Gemini && r.to != mock.Bedrock {
+		t.Error("the provider was not told whether to call tools one at a time")
+	}
+	checkWarned(t, answer)
 }
 
 func TestToolLoop(t *testing.T) {
@@ -91,13 +106,13 @@ func TestToolLoop(t *testing.T) {
 				r.provider.Script(mock.Say(blocks...), mock.Say(mock.Text("Mild.")))
 				first := r.ask(t, r.withTools(weatherQuestion))
 				equal(t, "first answer", first.Blocks, want)
-				equal(t, "first stop", first.Stop, choose(r.from, "tool_calls", "tool_use"))
+				equal(t, "first stop", first.Stop, r.stop(mock.StopToolUse))
 
 				answers := results(first.Of(mock.KindToolCall))
 				second := r.ask(t, r.withTools(answers))
-				equal(t, "turns", r.heard(t).Turns, []mock.Turn{weatherQuestion, sdk.Assistant(want...), answers})
+				r.checkTurns(t, weatherQuestion, sdk.Assistant(want...), answers)
 				equal(t, "second answer", second.Text(), "Mild.")
-				equal(t, "second stop", second.Stop, choose(r.from, "stop", "end_turn"))
+				equal(t, "second stop", second.Stop, r.stop(mock.StopEnd))
 			})
 		})
 	}
@@ -110,19 +125,22 @@ func TestHandWrittenHistory(t *testing.T) {
 		r.ask(t, r.withTools(weatherQuestion, sdk.Assistant(mock.ToolCall("call_1", clock.Name, "")), answers))
 
 		arguments := "{}"
-		if r.from == mock.OpenAI && r.to == mock.OpenAI {
+		if r.from == r.to && r.to != mock.Anthropic {
 			arguments = "" // forwarded as it came
 		}
-		equal(t, "turns", r.heard(t).Turns, []mock.Turn{weatherQuestion, sdk.Assistant(mock.ToolCall("call_1", clock.Name, arguments)), answers})
+		r.checkTurns(t, weatherQuestion, sdk.Assistant(mock.ToolCall("call_1", clock.Name, arguments)), answers)
 	})
 }
 
 // The ids differ only in what the provider cannot take: a dot or a colon for
-// Anthropic, and anything past 40 characters for OpenAI.
+// Claude, and anything past 40 or 64 characters for OpenAI.
 func TestForeignCallIDs(t *testing.T) {
-	long := strings.Repeat("x", 60)
-	each(t, routes(translated), func(t *testing.T, r *rig) {
-		ids := choose(r.to, []string{long + "1", long + "2"}, []string{"functions.get:0", "functions:get.0"})
+	long := strings.Repeat("x", 70)
+	each(t, routes(translated, to(slices.Concat(gpt, claude)...)), func(t *testing.T, r *rig) {
+		ids := []string{"functions.get:0", "functions:get.0"}
+		if to(gpt...)(r.route) {
+			ids = []string{long + "1", long + "2"}
+		}
 		calls := []mock.Block{mock.ToolCall(ids[0], weather.Name, inLima), mock.ToolCall(ids[1], clock.Name, "{}")}
 		prompt := r.withTools(weatherQuestion, sdk.Assistant(calls...), results(calls))
 		r.ask(t, prompt)
@@ -139,8 +157,8 @@ func TestForeignCallIDs(t *testing.T) {
 	})
 }
 
-func TestToolNamesTooLongForOpenAI(t *testing.T) {
-	each(t, routes(from(mock.Anthropic), to(mock.OpenAI)), func(t *testing.T, r *rig) {
+func TestToolNamesTooLongForTheProvider(t *testing.T) {
+	each(t, routes(from(mock.Anthropic), to(mock.OpenAI, mock.Responses, mock.Bedrock)), func(t *testing.T, r *rig) {
 		stem := "mcp__" + strings.Repeat("server", 12)
 		prompt := r.prompt(weatherQuestion)
 		prompt.Tools = []mock.Tool{{Name: stem + "__read", Schema: clock.Schema}, {Name: stem + "__write", Schema: clock.Schema}}
@@ -163,19 +181,100 @@ func TestToolNamesTooLongForOpenAI(t *testing.T) {
 }
 
 func TestImageInToolResult(t *testing.T) {
-	each(t, routes(from(mock.Anthropic)), func(t *testing.T, r *rig) {
+	each(t, routes(from(mock.Anthropic, mock.Responses)), func(t *testing.T, r *rig) {
 		calls := sdk.Assistant(mock.ToolCall("call_1", clock.Name, "{}"), mock.ToolCall("call_2", weather.Name, inLima))
 		answers := sdk.User(mock.ToolResult("call_1", mock.Text("A sundial."), picture(t)), mock.ToolResult("call_2", mock.Text("Mild.")))
 		r.ask(t, r.withTools(weatherQuestion, calls, answers))
 
 		heard := r.heard(t)
 		last := heard.LastUserTurn()
-		if r.to == mock.Anthropic {
+		if r.to != mock.OpenAI && r.to != mock.Gemini {
 			equal(t, "results", last, answers)
 			return
 		}
-		// A tool message holds only text, so the image has to follow the results.
+		// Their results hold only text, so the image has to follow the results.
 		contains(t, "first result", last.Blocks[0].Content[0].Text, "A sundial.")
 		equal(t, "images", last.Of(mock.KindImage), []mock.Block{picture(t)})
 	})
+}
+
+// Gemini may give its calls no ids, and two of them may be alike.
+func TestCallsWithoutIDs(t *testing.T) {
+	each(t, routes(to(mock.Gemini)), func(t *testing.T, r *rig) {
+		call := mock.ToolCall("", weather.Name, inLima)
+		r.provider.Script(mock.Say(call, call), mock.Say(call))
+		first := r.ask(t, r.withTools(weatherQuestion)).Of(mock.KindToolCall)
+		second := r.ask(t, r.withTools(results(first))).Of(mock.KindToolCall)
+		ids := make(map[string]bool)
+		for _, b := range slices.Concat(first, second) {
+			ids[b.ID] = true
+		}
+		if len(ids) != 3 || ids[""] {
+			t.Errorf("got the ids %v, want three", ids)
+		}
+	})
+}
+
+func TestSloppySchemas(t *testing.T) {
+	schemas := map[string]string{
+		"no type":         `{"properties":{"city":{"type":"string"}}}`,
+		"required absent": `{"type":"object","properties":{"place":{"type":"object","properties":{"city":{"type":"string"}},"required":["town"]}}}`,
+		"no items":        `{"type":"object","properties":{"city":{"type":"array"}}}`,
+		"keywords":        `{"$schema":"http://json-schema.org/draft-07/schema#","type":"object","properties":{"city":{"const":"Lima"}},"additionalProperties":false}`,
+		"cycle":           `{"type":"object","properties":{"root":{"$ref":"#/$defs/a"}},"$defs":{"a":{"type":"object","properties":{"city":{"$ref":"#/$defs/a"}}}}}`,
+	}
+	for name, schema := range schemas {
+		t.Run(name, func(t *testing.T) {
+			each(t, routes(to(mock.Gemini), unstreamed), func(t *testing.T, r *rig) {
+				prompt := r.prompt(weatherQuestion)
+				prompt.Tools = []mock.Tool{{Name: "find", Description: "Finds a city.", Schema: schema}}
+				r.ask(t, prompt)
+				contains(t, "schema", r.heard(t).Tools[0].Schema, `"city"`)
+			})
+		})
+	}
+}
+
+// Bedrock refuses a history of calls unless tools are declared.
+func TestToolHistoryWithoutTools(t *testing.T) {
+	each(t, routes(), func(t *testing.T, r *rig) {
+		calls := []mock.Block{mock.ToolCall("call_1", weather.Name, inLima)}
+		r.ask(t, r.prompt(weatherQuestion, sdk.Assistant(calls...), results(calls)))
+		contains(t, "the provider's request", string(r.provider.Last(t).Body), "result of "+weather.Name)
+	})
+}
+
+// A custom tool takes free text. Other APIs have only functions, so the text is their one argument.
+func TestCustomTool(t *testing.T) {
+	const patch = "*** Begin Patch\n+\"é\" \\n 🌊\n*** End Patch"
+	each(t, routes(from(mock.Responses)), func(t *testing.T, r *rig) {
+		prompt := r.prompt(weatherQuestion)
+		prompt.Tools = []mock.Tool{{Name: "apply_patch", Description: "Edits files.", Custom: true}}
+		r.ask(t, prompt)
+		call := mock.ToolCall("call_1", "apply_patch", argumentsFor(t, r.heard(t).Tools[0], patch))
+		r.provider.Script(mock.Say(call))
+		r.connect(sdk.Options{})
+		equal(t, "answer", r.ask(t, prompt).Blocks, []mock.Block{{Kind: sdk.KindCustomCall, ID: call.ID, Name: call.Name, Arguments: patch}})
+
+		answers := results([]mock.Block{call})
+		named := answers.Blocks[0]
+		named.Name = call.Name
+		prompt.Turns = []mock.Turn{sdk.User(named)}
+		r.ask(t, prompt)
+		r.checkTurns(t, weatherQuestion, sdk.Assistant(call), answers)
+	})
+}
+
+// argumentsFor returns what a model would write to pass a text to a tool.
+func argumentsFor(t *testing.T, tool mock.Tool, text string) string {
+	t.Helper()
+	if tool.Custom {
+		return text
+	}
+	var schema struct{ Required []string }
+	if err := json.Unmarshal([]byte(tool.Schema), &schema); err != nil || len(schema.Required) != 1 {
+		t.Fatalf("the tool has the schema %s, want one required argument", tool.Schema)
+	}
+	arguments, _ := json.Marshal(map[string]string{schema.Required[0]: text})
+	return string(arguments)
 }
