@@ -156,11 +156,14 @@ var eventPattern = regexp.MustCompile(`(?s).+?(\r?\n\r?\n|\z)`)
 
 // frames divides the recorded response. Their raw texts add up to its body.
 func (x exchange) frames() []frame {
-	body := x.Response.Body
-	if x.Response.Headers["content-type"] == "application/vnd.amazon.eventstream" {
+	return framesOf(x.Response.Headers["content-type"], x.Response.Body)
+}
+
+func framesOf(mediaType, body string) []frame {
+	if mediaType == "application/vnd.amazon.eventstream" {
 		return awsFrames(body)
 	}
-	if !strings.HasPrefix(x.Response.Headers["content-type"], "text/event-stream") {
+	if !strings.HasPrefix(mediaType, "text/event-stream") {
 		return []frame{{body, []byte(body)}}
 	}
 	var frames []frame

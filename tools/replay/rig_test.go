@@ -124,6 +124,7 @@ func (x exchange) post(t *testing.T, g *harness.Gateway, model string) response 
 	if err != nil {
 		t.Fatal(err)
 	}
+	request.Header.Set("Content-Type", "application/json")
 	for name, value := range x.Request.Headers {
 		request.Header.Set(name, value)
 	}

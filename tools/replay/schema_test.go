@@ -13,7 +13,7 @@ import (
 	"unicode/utf8"
 )
 
-// A schema is as much of JSON Schema as the specifications use for requests.
+// A schema is as much of JSON Schema as the specifications use.
 type schema struct {
 	Ref      string `yaml:"$ref"`
 	Type     any    // a name, or a list of them
@@ -61,7 +61,7 @@ func (all schemas) check(s *schema, v any, at string) error {
 }
 
 func (s *schema) checkOwn(v any) error {
-	if types := strings.Fields(strings.Trim(fmt.Sprint(s.Type), "[]")); s.Type != nil && !slices.ContainsFunc(typesOf(v), func(name string) bool { return slices.Contains(types, name) }) {
+	if !s.allowsTypeOf(v) {
 		return fmt.Errorf("not of type %v", s.Type)
 	}
 	if s.Enum != nil && !slices.ContainsFunc(s.Enum, func(choice any) bool { return reflect.DeepEqual(choice, v) }) {
@@ -88,6 +88,14 @@ func (s *schema) checkOwn(v any) error {
 		}
 	}
 	return nil
+}
+
+func (s *schema) allowsTypeOf(v any) bool {
+	allowed, isList := s.Type.([]any)
+	if !isList {
+		allowed = []any{s.Type}
+	}
+	return s.Type == nil || slices.ContainsFunc(typesOf(v), func(name string) bool { return slices.Contains(allowed, any(name)) })
 }
 
 func typesOf(v any) []string {
@@ -143,9 +151,13 @@ func (all schemas) checkBranches(s *schema, v any, at string) error {
 			return err
 		}
 	}
+	branches := slices.Concat(s.AnyOf, s.OneOf)
+	if tagged := slices.DeleteFunc(slices.Clone(branches), func(b *schema) bool { return all.isOfOtherType(b, v) }); len(tagged) > 0 {
+		branches = tagged
+	}
 	var furthest error
 	depth := func(err error) int { return strings.Index(err.Error(), ": ") }
-	for _, branch := range slices.Concat(s.AnyOf, s.OneOf) {
+	for _, branch := range branches {
 		err := all.check(branch, v, at)
 		if err == nil {
 			return nil
@@ -155,4 +167,12 @@ func (all schemas) checkBranches(s *schema, v any, at string) error {
 		}
 	}
 	return furthest
+}
+
+// isOfOtherType reports whether the "type" member of v rules an alternative out.
+func (all schemas) isOfOtherType(branch *schema, v any) bool {
+	members, _ := v.(map[string]any)
+	name, ok := members["type"].(string)
+	tag := cmp.Or(all[path.Base(branch.Ref)], branch).Properties["type"]
+	return ok && tag != nil && tag.Enum != nil && !slices.Contains(tag.Enum, any(name))
 }

@@ -21,12 +21,13 @@ var requestSchemas = map[*dialect]string{
 	openAI: "CreateChatCompletionRequest", responses: "CreateResponse", gemini: "GenerateContentRequest", bedrock: "ConverseRequest",
 }
 
-func (s specs) check(d *dialect, body []byte) error {
-	var request any
-	if err := json.Unmarshal(body, &request); err != nil || s[d] == nil {
+// check returns the first way in which a document breaks a dialect's schema of that name.
+func (s specs) check(d *dialect, name string, document []byte) error {
+	var v any
+	if err := json.Unmarshal(document, &v); err != nil || s[d] == nil {
 		return err
 	}
-	return s[d].check(&schema{Ref: requestSchemas[d]}, request, "request")
+	return s[d].check(&schema{Ref: name}, v, name)
 }
 
 // loadSpecs reads the folder "specs" that lies beside the recorded traffic.
@@ -59,6 +60,7 @@ var readSpecs = sync.OnceValues(func() (specs, error) {
 	}
 	mode := discovery.Schemas["FunctionCallingConfig"].Properties["mode"]
 	mode.Enum = append(mode.Enum, "VALIDATED") // added since
+	openAPI.Components.Schemas["ResponseUsage"].Nullable = true // as OpenAI sends it, until the end
 	shapes := make(schemas)
 	for name, s := range service.Shapes {
 		shapes[name] = s.schema()
@@ -107,7 +109,7 @@ func (s shape) schema() *schema {
 func TestBedrocksSpecificationAcceptsItsTraffic(t *testing.T) {
 	specs := loadSpecs(t)
 	forEach(t, []*dialect{bedrock}, func(t *testing.T, x exchange) {
-		if err := specs.check(bedrock, x.Request.Body); err != nil && x.Response.Status == http.StatusOK {
+		if err := specs.check(bedrock, requestSchemas[bedrock], x.Request.Body); err != nil && x.Response.Status == http.StatusOK {
 			t.Error(err)
 		}
 	})
@@ -119,17 +121,54 @@ func TestSpecificationsRefuse(t *testing.T) {
 		dialect    *dialect
 		body, want string
 	}{
-		{openAI, `{"model":"m","messages":[]}`, "request.messages: a size"},
+		{openAI, `{"model":"m","messages":[]}`, "Request.messages: a size"},
 		{openAI, `{"model":"m","messages":[{"role":"user","content":[{"type":"text","text":1}]}]}`, "content[0].text: not of type"},
-		{responses, `{"model":"m","input":"Hi.","tools":[{"type":"function","function":{"name":"f"}}]}`, "request.tools[0]"},
-		{responses, `{"model":"m","input":"Hi.","reasoning":{"effort":"some"}}`, "request.reasoning.effort"},
+		{responses, `{"model":"m","input":"Hi.","tools":[{"type":"function","function":{"name":"f"}}]}`, "CreateResponse.tools[0]"},
+		{responses, `{"model":"m","input":"Hi.","reasoning":{"effort":"some"}}`, "CreateResponse.reasoning.effort"},
 		{gemini, `{"contents":[{"parts":[{"functionCall":{"name":"f","args":"{}"}}]}]}`, "args: not of type"},
 		{bedrock, `{"messages":[{"role":"user","content":[{"text":"Hi.","cachePoint":{"type":"default"}}]}]}`, "one member"},
-		{bedrock, `{"messages":[],"model":"m"}`, "request.model: no such member"},
+		{bedrock, `{"messages":[],"model":"m"}`, "Request.model: no such member"},
 	}
 	for _, tt := range tests {
-		if err := specs.check(tt.dialect, []byte(tt.body)); err == nil || !strings.Contains(err.Error(), tt.want) {
+		if err := specs.check(tt.dialect, requestSchemas[tt.dialect], []byte(tt.body)); err == nil || !strings.Contains(err.Error(), tt.want) {
 			t.Errorf("%s: got %v, want %q", tt.body, err, tt.want)
 		}
 	}
+}
+
+// Typed clients, such as those in Rust and TypeScript, refuse a reply that lacks a required field.
+func TestTranslatedRepliesFollowTheSpecification(t *testing.T) {
+	specs := loadSpecs(t)
+	tests := []struct {
+		client                 *dialect
+		request, whole, stream string
+	}{
+		{openAI, `{"messages":[{"role":"user","content":"Hello"}]}`, "CreateChatCompletionResponse", "CreateChatCompletionStreamResponse"},
+		{responses, `{"input":"Hello"}`, "Response", "ResponseStreamEvent"},
+	}
+	forEach(t, providers, func(t *testing.T, x exchange) {
+		if x.expect(t).status != http.StatusOK {
+			return
+		}
+		r := newRig(t, x.vendor)
+		r.upstream.play(x.Response, x.Response.Body)
+		for _, tt := range tests {
+			if tt.client == x.dialect {
+				continue
+			}
+			ask, name := exchange{dialect: tt.client, body: parseObject(t, []byte(tt.request))}, tt.whole
+			if x.Stream {
+				ask.body, name = ask.body.with("stream", "true"), tt.stream
+			}
+			got := ask.post(t, r.gateway, clientModel)
+			for _, f := range framesOf(got.header.Get("Content-Type"), got.body) {
+				if !f.isJSON() || tt.client == openAI && readError(t, f.data).message != "" { // chat has no schema for that
+					continue
+				}
+				if err := specs.check(tt.client, name, f.data); err != nil {
+					t.Fatalf("%v, in %.500s", err, f.data)
+				}
+			}
+		}
+	})
 }

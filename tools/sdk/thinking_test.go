@@ -179,3 +179,33 @@ func TestThinkingAfterModelSwitch(t *testing.T) {
 		}
 	}
 }
+
+// Without a call, Gemini signs the end of its text, and OpenAI a reasoning item.
+func TestSignatureReturnsWithoutTools(t *testing.T) {
+	each(t, routes(to(mock.Gemini, mock.Responses)), func(t *testing.T, r *rig) {
+		r.provider.Script(mock.Say(mock.Thinking(musing), mock.Text("Mild and dry.")))
+		r.connect(sdk.Options{KeepReasoning: true})
+		r.ask(t, r.thinking(weatherQuestion))
+		r.ask(t, r.thinking(sdk.User(mock.Text("Thanks."))))
+
+		said := r.heard(t).Turns[1].Blocks
+		equal(t, "text", sdk.Answer{Blocks: said}.Text(), "Mild and dry.")
+		if !slices.ContainsFunc(said, func(b mock.Block) bool { return b.Signature != "" }) {
+			t.Errorf("the provider got back %+v, want its signature", said)
+		}
+	})
+}
+
+// Every effort has to land on a setting that the model has.
+func TestEveryEffort(t *testing.T) {
+	each(t, routes(from(gpt...), translated, unstreamed), func(t *testing.T, r *rig) {
+		for _, model := range []string{thinkingModel, plainModel} {
+			for _, effort := range strings.Fields("none minimal low medium high xhigh") {
+				prompt := r.hello()
+				prompt.Model, prompt.Effort = model, effort
+				r.connect(sdk.Options{})
+				contains(t, model+" at "+effort, r.ask(t, prompt).Text(), "Hello.")
+			}
+		}
+	})
+}

@@ -278,3 +278,34 @@ func argumentsFor(t *testing.T, tool mock.Tool, text string) string {
 	arguments, _ := json.Marshal(map[string]string{schema.Required[0]: text})
 	return string(arguments)
 }
+
+// Each of these is a history that agents really send, and that some provider would refuse as it is.
+func TestAwkwardHistories(t *testing.T) {
+	first, second := mock.ToolCall("call_1", weather.Name, inLima), mock.ToolCall("call_2", clock.Name, "{}")
+	both, thanks := sdk.Assistant(first, second), sdk.User(mock.Text("Thanks."))
+	tests := map[string][]mock.Turn{
+		"greeting first":     {sdk.Assistant(mock.Text("Welcome.")), thanks},
+		"results reversed":   {weatherQuestion, both, results([]mock.Block{second, first}), thanks},
+		"results apart":      {weatherQuestion, both, results([]mock.Block{first}), results([]mock.Block{second}), thanks},
+		"text, then calls":   {weatherQuestion, sdk.Assistant(mock.Text("Let me look.")), both, results(both.Blocks), thanks},
+		"empty result":       {weatherQuestion, sdk.Assistant(second), sdk.User(mock.ToolResult(second.ID, mock.Text(""))), thanks},
+		"blank reply":        {weatherQuestion, sdk.Assistant(mock.Text(" ")), thanks},
+		"one id, used twice": {weatherQuestion, both, results(both.Blocks), both, results(both.Blocks), thanks},
+	}
+	for name, turns := range tests {
+		t.Run(name, func(t *testing.T) {
+			each(t, routes(translated, unstreamed), func(t *testing.T, r *rig) {
+				contains(t, "answer", r.ask(t, r.thinking(turns...)).Text(), "Thanks.")
+				equal(t, "results", countResults(r.heard(t).Turns), countResults(turns))
+			})
+		})
+	}
+}
+
+func countResults(turns []mock.Turn) int {
+	count := 0
+	for _, turn := range turns {
+		count += len(turn.Of(mock.KindToolResult))
+	}
+	return count
+}

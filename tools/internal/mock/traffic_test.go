@@ -3,6 +3,7 @@ package mock_test
 import (
 	"net/http"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 
@@ -46,5 +47,25 @@ func TestAcceptsWhatTheProvidersAccepted(t *testing.T) {
 			}
 			t.Logf("checked %d requests", accepted)
 		})
+	}
+}
+
+func TestRefusesWhatTheProvidersRefused(t *testing.T) {
+	dir := os.DirFS(harness.NeedTraffic(t))
+	for folder, words := range map[string]string{
+		"openai/responses": "was provided without its required following item",
+		"bedrock/converse": "doesn't support the s3Uri field",
+	} {
+		exchanges, err := traffic.Load(dir, folder)
+		if err != nil {
+			t.Fatal(err)
+		}
+		i := slices.IndexFunc(exchanges, func(x traffic.Exchange) bool { return strings.Contains(x.Response.Body, words) })
+		if i < 0 {
+			t.Fatalf("no exchange in %s was refused with %q", folder, words)
+		}
+		if err := checks[folder](exchanges[i].Request); err == nil || !strings.Contains(err.Error(), words) {
+			t.Errorf("%s: got %v, want %q", exchanges[i].Name, err, words)
+		}
 	}
 }
