@@ -8,7 +8,7 @@ import (
 func TestParseArgs(t *testing.T) {
 	for line, want := range map[string]command{
 		"": {action: actionServe},
-		"--config c.toml --listen=:80 --data-dir d": {action: actionServe, config: "c.toml", listen: ":80"},
+		"--config c.toml --listen=:80 --data-dir d": {action: actionServe, config: "c.toml", listen: ":80", dataDir: "d"},
 		"config check --config c.toml":              {action: actionCheck, config: "c.toml"},
 		"--config c.toml config check":              {action: actionCheck, config: "c.toml"},
 		"config --config check check":               {action: actionCheck, config: "check"},

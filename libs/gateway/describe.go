@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/sluicegw/sluice/libs/internal/config"
+	"github.com/sluicegw/sluice/libs/internal/provider"
 	"github.com/sluicegw/sluice/libs/internal/route"
 )
 
@@ -75,7 +76,7 @@ func describe(w *strings.Builder, cfg *config.Config) {
 	var unserved []string
 	for _, vendor := range cfg.Shorthand {
 		if vendor.Credential.Missing != "" {
-			unserved = append(unserved, vendor.Type)
+			unserved = append(unserved, provider.KeyVariable(vendor.Type))
 			continue
 		}
 		forms := []string{vendor.Type + "/MODEL"}
@@ -87,7 +88,12 @@ func describe(w *strings.Builder, cfg *config.Config) {
 		row("serves", "%s", strings.Join(forms, ", "))
 	}
 	if len(unserved) > 0 {
-		row("no key", "%s", strings.Join(unserved, ", "))
+		const perRow = 4
+		label := "not set"
+		for names := range slices.Chunk(unserved, perRow) {
+			row(label, "%s", strings.Join(names, " "))
+			label = ""
+		}
 	}
 }
 

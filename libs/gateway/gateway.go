@@ -86,7 +86,7 @@ func Open(ctx context.Context, opts Options) (*Gateway, error) {
 	if err != nil {
 		return nil, fmt.Errorf("set up metrics: %w", err)
 	}
-	g.handler = g.compile(cfg, opts.Hosted)
+	g.handler = g.compile(cfg, opts.Hosted, g.fetcher)
 	for _, warning := range warnings(cfg, opts.Hosted) {
 		g.log.WarnContext(ctx, warning)
 	}
@@ -104,7 +104,7 @@ func logHandler(w io.Writer, settings *config.Gateway) slog.Handler {
 }
 
 // compile builds all that depends on the configuration, around what does not.
-func (g *Gateway) compile(cfg *config.Config, hosted bool) http.Handler {
+func (g *Gateway) compile(cfg *config.Config, hosted bool, fetcher pipeline.Fetcher) http.Handler {
 	var secrets []string
 	for _, key := range cfg.APIKeys {
 		secrets = append(secrets, key.Key.Reveal())
@@ -124,7 +124,7 @@ func (g *Gateway) compile(cfg *config.Config, hosted bool) http.Handler {
 		State:     &g.state,
 		Keys:      auth.NewKeys(cfg),
 		Guard:     guard,
-		Pipeline:  &pipeline.Pipeline{Routes: routes, Limits: cfg.Gateway.Limits, Secrets: g.secrets, Fetcher: g.fetcher, Fetch: cfg.Gateway.Fetch},
+		Pipeline:  &pipeline.Pipeline{Routes: routes, Limits: cfg.Gateway.Limits, Secrets: g.secrets, Fetcher: fetcher, Fetch: cfg.Gateway.Fetch},
 		Recorders: []api.Recorder{record.NewLog(g.lines, g.log.Handler(), secrets), g.metrics},
 		Metrics:   g.metrics,
 	})

@@ -21,6 +21,9 @@ const carrierMark = "__sluice1_"
 // IssuerAnthropic seals the thinking of Claude, wherever that is hosted.
 const IssuerAnthropic = "anthropic"
 
+// IssuerBedrockClaude seals Claude's redacted thinking that only Bedrock's API can express.
+const IssuerBedrockClaude = "bedrock:anthropic"
+
 // ForeignReasoning is the warning for reasoning that a provider would refuse.
 const ForeignReasoning = "earlier reasoning was dropped: it came from another provider"
 

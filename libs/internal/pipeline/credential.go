@@ -63,7 +63,7 @@ func (a *attempt) clientsKey() (string, error) {
 	case p.Credential.FromHeader && !a.mayHaveHeaderKey():
 		where = "a key of its own: the one in " + keyHeader + " goes only to the first of a model's hosts that asks for it"
 	case p.Credential.FromHeader:
-		key, where = strings.TrimPrefix(a.Header.Get(keyHeader), "Bearer "), "your own key for it, in the header "+keyHeader
+		key, where = a.headerKey(), "your own key for it, in the header "+keyHeader
 	case p.Credential.Dynamic != "":
 		key, where = a.credentials[p.Credential.Dynamic], fmt.Sprintf("a key named %q in %s", p.Credential.Dynamic, credentialsKey)
 	case p.Credential.Missing != "":
@@ -71,15 +71,16 @@ func (a *attempt) clientsKey() (string, error) {
 	default:
 		return "", nil
 	}
-	if key = strings.TrimSpace(key); key == "" && p.Credential.Key != "" {
+	if key = strings.TrimSpace(key); key == "" && p.HasOwnKey() {
 		return "", nil
 	}
 	if key == "" || strings.ContainsFunc(key, func(r rune) bool { return r < ' ' || r > '~' }) {
 		return "", refusalError{llm.Errorf(http.StatusBadRequest, "missing_provider_key", "the provider %q needs %s", p.Name, where)}
 	}
-	a.Record.Secrets = append(a.Record.Secrets, key)
 	return key, nil
 }
+
+func (r *Request) headerKey() string { return strings.TrimPrefix(r.Header.Get(keyHeader), "Bearer ") }
 
 // mayHaveHeaderKey keeps a fallback from showing one vendor the key for another.
 func (a *attempt) mayHaveHeaderKey() bool {

@@ -111,8 +111,9 @@ func (a *attempt) readRejection(response *http.Response) *rejectionError {
 
 	var said *llm.Error
 	if value, _ := parseReply(doc, body.B); value.Kind()&(rawjson.Object|rawjson.Array) != 0 {
-		said = dialect.DecodeError(response.StatusCode, value)
-		said.Raw = body.B
+		if said = dialect.DecodeError(response.StatusCode, value); a.isStandard(value) {
+			said.Raw = body.B
+		}
 	} else {
 		// The key goes first, or the cut could leave half of it.
 		text := strings.Join(strings.Fields(a.scrub(string(body.B))), " ")
@@ -120,6 +121,14 @@ func (a *attempt) readRejection(response *http.Response) *rejectionError {
 	}
 	said.RetryAfter = cmp.Or(response.Header.Get("Retry-After"), said.RetryAfter)
 	return a.reject(said)
+}
+
+// isStandard reports whether a client of the provider's dialect can be given its
+// error as it is. SDKs fail to read one whose member "error" is no object. Where
+// there is none at all, only a server that poses as the original is taken at its word.
+func (a *attempt) isStandard(body rawjson.Value) bool {
+	inner := body.Get("error")
+	return inner.Kind() == rawjson.Object || !inner.IsSet() && a.target.Provider.Original
 }
 
 // lacksEndpoint tells a server that has no such route from one that has no such model.
@@ -144,7 +153,9 @@ func (a *attempt) decodeFailure(err error, body []byte) error {
 	if !ok {
 		return unreadableError{err}
 	}
-	said.Raw = bytes.TrimSpace(body)
+	if value, _ := rawjson.Parse(body, rawjson.Lenient); a.isStandard(value) {
+		said.Raw = bytes.TrimSpace(body)
+	}
 	return a.reject(said)
 }
 

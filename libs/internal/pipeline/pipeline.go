@@ -70,7 +70,8 @@ type Output interface {
 // Run serves a request. Its error is for the caller to send; what was sent
 // before it ends with a whole event. The outcome is in the record either way.
 func (p *Pipeline) Run(ctx context.Context, request Request, out Output) *llm.Error {
-	j := &job{Request: request, Pipeline: p, out: out, doc: rawjson.NewDoc()}
+	j := p.newJob(request, out)
+	j.doc = rawjson.NewDoc()
 	defer j.release()
 	if err := j.scan(); err != nil {
 		return err
@@ -118,6 +119,13 @@ type job struct {
 	files   linkedFiles
 
 	roughInput int // kept when the body is released, in case no usage is reported
+}
+
+func (p *Pipeline) newJob(request Request, out Output) *job {
+	if key := request.headerKey(); key != "" {
+		request.Record.Secrets = append(request.Record.Secrets, key)
+	}
+	return &job{Request: request, Pipeline: p, out: out}
 }
 
 func (j *job) scan() *llm.Error {

@@ -23,7 +23,8 @@ type Stored struct {
 // RunStored takes a request to the provider that holds its reply. It is like
 // [Pipeline.Run], but request has no body, and no tokens are recorded.
 func (p *Pipeline) RunStored(ctx context.Context, request Request, stored Stored, out Output) *llm.Error {
-	j := &job{Request: request, Pipeline: p, out: out, stored: &stored}
+	j := p.newJob(request, out)
+	j.stored = &stored
 	t, ok := j.readTicket(stored.ID)
 	if !ok || responses.Invented(t.id) || strings.Trim(t.id, ".") == "" || strings.Contains(t.id, "/") {
 		return unknownResponse(stored.ID, "")

@@ -124,7 +124,7 @@ func (e *Endpoint) Send(ctx context.Context, call *Call) (response *http.Respons
 	} else {
 		sent.Loan = upstream.Lend(request, call.Body)
 	}
-	if e.signer != nil {
+	if e.signer != nil && call.Key == "" {
 		request.Header = request.Header.Clone()
 		if err := e.signer.Sign(ctx, request, call.Body); err != nil {
 			return nil, sent, SigningError{err}

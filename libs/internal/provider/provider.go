@@ -29,6 +29,8 @@ type Provider struct {
 	config.Provider
 	// Place tells this entry of the config from others, whatever its key.
 	Place string
+	// Original says that its type is that of its dialect's own vendor.
+	Original bool
 
 	target    dialect.Target // but for the model
 	model     string         // the vendor's one name for it, if it has only one
@@ -39,9 +41,9 @@ type Provider struct {
 // New prepares a provider whose type is one of [Vendors].
 func New(cfg config.Provider, pool *upstream.Pool, userAgent string) *Provider {
 	v := vendorNamed(cfg.Type)
-	p := &Provider{Provider: cfg, model: v.model, secrets: secretsOf(&cfg)}
+	p := &Provider{Provider: cfg, Original: v.original, model: v.model, secrets: secretsOf(&cfg)}
 	p.target = dialect.Target{
-		Official:  cfg.Official && (v.probe && v.Family == config.FamilyKey || v.Name == "anthropic"),
+		Official:  cfg.Official && v.original,
 		MaxOutput: cfg.MaxOutput, AutoCache: dialect.AutoCache(cfg.AutoCache),
 	}
 	transport := v.local
@@ -86,7 +88,7 @@ func withDefaultPath(cfg *config.Provider, v *vendor) *url.URL {
 
 // newSigner returns nil unless the provider is in a cloud and has no plain key.
 func (p *Provider) newSigner(v *vendor, transport http.RoundTripper) cloud.Signer {
-	if c := p.Credential; c.Key != "" || c.None || c.FromHeader || c.Dynamic != "" {
+	if c := p.Credential; c.Key != "" || c.None || (c.FromHeader || c.Dynamic != "") && !p.HasOwnKey() {
 		return nil
 	}
 	const tokenTimeout = 30 * time.Second
@@ -100,6 +102,11 @@ func (p *Provider) newSigner(v *vendor, transport http.RoundTripper) cloud.Signe
 	default:
 		return nil
 	}
+}
+
+// HasOwnKey reports whether the config gives a credential to use if the client brings none.
+func (p *Provider) HasOwnKey() bool {
+	return p.Credential.Key != "" || p.GCP.Account != "" || p.AWS.AccessKeyID != ""
 }
 
 // Target describes one of the provider's models to a dialect.

@@ -6,6 +6,7 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"strings"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
@@ -14,13 +15,24 @@ import (
 	"github.com/sluicegw/sluice/libs/internal/upstream"
 )
 
-func newProvider(t *testing.T, kind, base string, key config.Secret) *Provider {
+func newProvider(t *testing.T, kind, base string, key config.Secret, changes ...func(*config.Provider)) *Provider {
 	t.Helper()
 	u, err := url.Parse(base)
 	if err != nil {
 		t.Fatal(err)
 	}
-	return New(config.Provider{Type: kind, BaseURL: u, Credential: config.Credential{Key: key}}, upstream.NewPool(config.Upstream{}), "sluice/1")
+	cfg := config.Provider{Type: kind, ModelName: "m", BaseURL: u, Credential: config.Credential{Key: key, None: key == ""}}
+	cfg.GCP, cfg.AWS = config.GCP{Project: "p", Location: "l"}, config.AWS{Endpoint: "e", Hosted: "tgi", Region: "r"}
+	for _, change := range changes {
+		change(&cfg)
+	}
+	return New(cfg, upstream.NewPool(config.Upstream{}), "sluice/1")
+}
+
+func official(cfg *config.Provider) { cfg.Official = true }
+
+func apiType(kind config.APIType) func(*config.Provider) {
+	return func(cfg *config.Provider) { cfg.API = kind }
 }
 
 type roundTripper func(*http.Request) *http.Response
@@ -30,12 +42,12 @@ func (f roundTripper) RoundTrip(r *http.Request) (*http.Response, error) { retur
 // intercept makes a call that goes no further than the transport.
 func intercept(t *testing.T, p *Provider, call Call) (sent *http.Request) {
 	t.Helper()
-	e := &p.endpoints[0]
+	e := p.endpoints[0]
 	e.transport = roundTripper(func(r *http.Request) *http.Response {
 		sent = r
 		return &http.Response{Body: http.NoBody}
 	})
-	response, _, err := e.Send(t.Context(), call)
+	response, _, err := e.Send(t.Context(), &call)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -64,7 +76,11 @@ func TestURL(t *testing.T) {
 		{"anthropic", "/v1/messages", true, "/v1/messages/count_tokens"},
 	} {
 		const host = "https://v1.test:8443"
-		if got := intercept(t, newProvider(t, tt.kind, host+tt.base, ""), Call{Count: tt.count}).URL.String(); got != host+tt.want {
+		var call Call
+		if tt.count {
+			call.Action = Count
+		}
+		if got := intercept(t, newProvider(t, tt.kind, host+tt.base, ""), call).URL.String(); got != host+tt.want {
 			t.Errorf("%s at %q: got %s, want %s", tt.kind, tt.base, got, tt.want)
 		}
 	}
@@ -93,13 +109,99 @@ func TestHeaders(t *testing.T) {
 	}
 }
 
-func TestOfficial(t *testing.T) {
-	for base, want := range map[string]bool{
-		"https://api.openai.com/v1": true, "https://api.openai.com:443": true,
-		"https://api.openai.com.test/v1": false, "https://api.openai": false, "https://api.anthropic.com/v1": false,
+func TestVendorsAddresses(t *testing.T) {
+	const resource = "projects/x/locations/eu-1/publishers/google/models/g"
+	for _, tt := range []struct {
+		kind, base, model string
+		action            Action
+		want              string
+	}{
+		{"azure", "", "m", Answer, "/openai/deployments/m/chat/completions?api-version=2025-04-01-preview"},
+		{"azure", "/openai", "m", Stream, "/openai/deployments/m/chat/completions?api-version=2025-04-01-preview"},
+		{"azure", "/openai/deployments/d/chat/completions?api-version=1", "m", Answer, "/openai/deployments/d/chat/completions?api-version=1"},
+		{"azure", "/proxy/openai/v1", "m", Answer, "/proxy/openai/v1/chat/completions"},
+		{"azure", "/models", "m", Answer, "/models/chat/completions?api-version=2024-05-01-preview"},
+		{"google_ai_studio_gemini", "", "models/g", Answer, "/v1beta/models/g:generateContent"},
+		{"google_ai_studio_gemini", "/v1/models", "g", Stream, "/v1/models/g:streamGenerateContent?alt=sse"},
+		{"google_ai_studio_gemini", "", "g:countTokens?key=#", Answer, "/v1beta/models/g%3AcountTokens%3Fkey=%23:generateContent"},
+		{"aws_bedrock", "", "arn:aws:bedrock:r:1:profile/us.m-v1:0", Stream, "/model/arn%3Aaws%3Abedrock%3Ar%3A1%3Aprofile%2Fus.m-v1%3A0/converse-stream"},
+		{"aws_sagemaker", "", "m", Stream, "/endpoints/e/invocations-response-stream"},
+		{"gcp_vertex_gemini", "", "g", Answer, "/v1/projects/p/locations/l/publishers/google/models/g:generateContent"},
+		{"gcp_vertex_gemini", "/v1beta1", resource, Answer, "/v1beta1/" + resource + ":generateContent"},
+		{"gcp_vertex_anthropic", "", "c@1", Stream, "/v1/projects/p/locations/l/publishers/anthropic/models/c@1:streamRawPredict"},
 	} {
-		if got := newProvider(t, "openai", base, "").Target("m").Official; got != want {
-			t.Errorf("%s: official is %v", base, got)
+		const host = "https://a.test"
+		sent := intercept(t, newProvider(t, tt.kind, host+tt.base, "key"), Call{Model: tt.model, Action: tt.action})
+		if got := sent.URL.String(); got != host+tt.want {
+			t.Errorf("%s at %q: got %s, want %s", tt.kind, tt.base, got, tt.want)
+		}
+	}
+}
+
+func TestAModelsNameCannotLeaveItsPlace(t *testing.T) {
+	for _, kind := range []string{"google_ai_studio_gemini", "aws_bedrock", "gcp_vertex_gemini"} {
+		for _, name := range []string{"..", "../../files", "projects/../locations/l/endpoints/e"} {
+			p := newProvider(t, kind, "https://a.test", "key")
+			if u, err := p.endpoints[0].locate(&p.Provider, name, Answer); err == nil {
+				t.Errorf("%s took %q as %s", kind, name, u)
+			}
+		}
+	}
+}
+
+func TestEveryVendorKeepsItsKeyInAHeader(t *testing.T) {
+	headers := map[string]string{"anthropic": "X-Api-Key", "azure": "Api-Key", "google_ai_studio_gemini": "X-Goog-Api-Key"}
+	for _, v := range Vendors() {
+		if v.Family == config.FamilyLocal {
+			continue
+		}
+		name, prefix := headers[v.Name], ""
+		if name == "" {
+			name, prefix = "Authorization", "Bearer "
+		}
+		p := newProvider(t, v.Name, "https://a.test", "own")
+		for key, want := range map[string]string{"": "own", "clients": "clients"} {
+			if sent := intercept(t, p, Call{Model: "m", Key: key}); sent.Header.Get(name) != prefix+want || strings.Contains(sent.URL.String(), want) {
+				t.Errorf("%s: sent %v to %s", v.Name, sent.Header, sent.URL)
+			}
+		}
+	}
+}
+
+func TestExtraHeaders(t *testing.T) {
+	p := newProvider(t, "anthropic", "https://a.test", "", func(cfg *config.Provider) {
+		cfg.ExtraHeaders = []config.Header{{Name: "Anthropic-Beta", Value: "ours"}, {Name: "Anthropic-Version", Value: "1"}, {Name: "User-Agent"}}
+	})
+	sent := intercept(t, p, Call{Header: http.Header{"Anthropic-Beta": {"theirs"}, "Anthropic-Version": {"2"}}})
+	want := http.Header{"Content-Type": {"application/json"}, "Anthropic-Beta": {"ours,theirs"}, "Anthropic-Version": {"1"}}
+	if diff := cmp.Diff(want, sent.Header); diff != "" {
+		t.Error(diff)
+	}
+}
+
+func TestChoiceOfAPI(t *testing.T) {
+	var (
+		openAI = newProvider(t, "openai", "https://a.test", "", official)
+		proxy  = newProvider(t, "openai", "https://a.test", "")
+	)
+	for i, tt := range []struct {
+		provider            *Provider
+		client, model, want string
+	}{
+		{openAI, "openai", "gpt-5", "openai"},
+		{openAI, "responses", "gpt-4o", "responses"},
+		{openAI, "anthropic", "gpt-4o", "openai"},
+		{openAI, "anthropic", "gpt-5", "responses"},
+		{openAI, "openai", "gpt-5-codex", "responses"},
+		{proxy, "anthropic", "gpt-5", "openai"},
+		{proxy, "responses", "m", "responses"},
+		{newProvider(t, "openai", "https://a.test", "", official, apiType(config.APIChat)), "responses", "gpt-5-codex", "openai"},
+		{newProvider(t, "openai", "https://a.test", "", apiType(config.APIResponses)), "openai", "m", "responses"},
+		{newProvider(t, "xai", "https://a.test", ""), "responses", "m", "openai"},
+		{newProvider(t, "xai", "https://a.test", "", apiType(config.APIResponses)), "responses", "m", "responses"},
+	} {
+		if got := tt.provider.Endpoint(tt.client, tt.model).Dialect.Name(); got != tt.want {
+			t.Errorf("case %d: a client of %s gets %s, want %s", i, tt.client, got, tt.want)
 		}
 	}
 }

@@ -18,6 +18,8 @@ type vendor struct {
 	config.Vendor
 	// apis lists what it speaks. A client whose dialect is not here gets the first.
 	apis []api
+	// original says that its dialect is its own, and not a copy.
+	original bool
 	// probe says that a Responses client is offered that API even if the config
 	// does not ask for it. Other vendors' copies of it lack custom tools and stored
 	// replies, so translation serves agents better.
@@ -61,14 +63,14 @@ var vendors = []vendor{
 			Name: "openai", BaseURL: "https://api.openai.com/v1", KeyEnvs: []string{"OPENAI_API_KEY"},
 			Prefixes: []string{"gpt-", "chatgpt-", "o1", "o3", "o4"}, Responses: true,
 		},
-		apis: []api{chatAPI(nil), responsesAPI}, probe: true,
+		apis: []api{chatAPI(nil), responsesAPI}, original: true, probe: true,
 	},
 	{
 		Vendor: config.Vendor{
 			Name: "anthropic", BaseURL: "https://api.anthropic.com/v1", KeyEnvs: []string{"ANTHROPIC_API_KEY"},
 			Prefixes: []string{"claude-"}, Caches: true,
 		},
-		apis: []api{messagesAPI},
+		apis: []api{messagesAPI}, original: true,
 	},
 	{
 		Vendor: config.Vendor{
@@ -174,3 +176,12 @@ func Vendors() []config.Vendor {
 
 // Aliases returns the other spellings of one of [Vendors].
 func Aliases(name string) []string { return vendorNamed(name).Aliases }
+
+// KeyVariable returns the standard variable for the key of one of [Vendors], or
+// its name if it has none.
+func KeyVariable(name string) string {
+	if v := vendorNamed(name); len(v.KeyEnvs) > 0 {
+		return v.KeyEnvs[0]
+	}
+	return name
+}

@@ -13,11 +13,10 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/sluicegw/sluice/libs/internal/config"
 	"github.com/sluicegw/sluice/libs/internal/llm"
 )
 
-func logged(t *testing.T, level slog.Level, r *Record, secrets ...config.Secret) string {
+func logged(t *testing.T, level slog.Level, r *Record, secrets ...string) string {
 	var out bytes.Buffer
 	NewLog(&out, slog.NewJSONHandler(&out, &slog.HandlerOptions{Level: level}), secrets).Record(t.Context(), r)
 	return out.String()
@@ -40,7 +39,7 @@ func TestLogLine(t *testing.T) {
 	want := map[string]any{
 		"time": "1970-01-01T00:00:02Z", "level": "INFO", "msg": "request", "request_id": "id", "endpoint": "messages",
 		"key": "app", "model": "m", "provider": "b", "provider_model": "theirs", "provider_request_id": "req",
-		"stream": true, "status": 200., "attempts": 2., "duration_ms": 2000., "first_token_ms": 1000.,
+		"unpriced": true, "stream": true, "status": 200., "attempts": 2., "duration_ms": 2000., "first_token_ms": 1000.,
 		"input_tokens": 7., "output_tokens": 0., // a count of zero is shown, and an unknown one is not
 		"failed_attempts": []any{map[string]any{"provider": "a", "status": 500., "duration_ms": 0., "error": "down"}},
 	}

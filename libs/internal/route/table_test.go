@@ -12,7 +12,7 @@ import (
 )
 
 func open(p config.Provider) *provider.Provider {
-	return &provider.Provider{Name: p.Name, MissingKey: p.Credential.Missing}
+	return &provider.Provider{Provider: p}
 }
 
 func TestResolve(t *testing.T) {

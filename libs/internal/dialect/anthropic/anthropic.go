@@ -2,6 +2,7 @@
 package anthropic
 
 import (
+	"bytes"
 	"net/http"
 	"strings"
 	"time"
@@ -9,6 +10,7 @@ import (
 	"github.com/sluicegw/sluice/libs/internal/dialect"
 	"github.com/sluicegw/sluice/libs/internal/llm"
 	"github.com/sluicegw/sluice/libs/internal/rawjson"
+	"github.com/sluicegw/sluice/libs/internal/sse"
 )
 
 // Dialect is both sides of the API.
@@ -44,6 +46,11 @@ func (Dialect) EncodeError(w *rawjson.Writer, err *llm.Error) {
 func (d Dialect) EncodeStreamError(w *rawjson.Writer, err *llm.Error) {
 	d.EncodeError(w.Append("event: error\ndata: "), err)
 	w.Append("\n\n")
+}
+
+// Raises implements [dialect.Client].
+func (Dialect) Raises(message sse.Message) bool {
+	return string(message.Event) == "error" && bytes.Contains(message.Raw, []byte("event:"))
 }
 
 func errorType(err *llm.Error) string {
@@ -92,6 +99,3 @@ func (d Dialect) EncodeModels(w *rawjson.Writer, models []dialect.Model, more bo
 func (Dialect) EncodeCount(w *rawjson.Writer, tokens int) {
 	w.Object().Key("input_tokens").Int(tokens).EndObject()
 }
-
-// EncodeCount is [Dialect.EncodeCount].
-func EncodeCount(w *rawjson.Writer, tokens int) { Dialect{}.EncodeCount(w, tokens) }

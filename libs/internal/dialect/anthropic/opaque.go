@@ -68,7 +68,10 @@ func signatureOf(block rawjson.Value) rawjson.String {
 // ridesInID reports whether a seal goes in the id of the next tool call. It has
 // nothing to show, and as a block it would surprise a client that did not ask
 // for thinking. With no call after it, its provider does not need it back.
-func ridesInID(seal llm.Seal) bool { return seal.Redacted && seal.Issuer != dialect.IssuerAnthropic }
+// Claude's own are blocks wherever they come from, since their order matters.
+func ridesInID(seal llm.Seal) bool {
+	return seal.Redacted && seal.Issuer != dialect.IssuerAnthropic && seal.Issuer != dialect.IssuerBedrockClaude
+}
 
 func writeReasoning(w *rawjson.Writer, text, signature rawjson.String, redacted bool) {
 	if redacted {
