@@ -45,6 +45,7 @@ type Tool struct {
 	Description string
 	Schema      string // JSON, byte for byte as it was sent
 	Custom      bool   // it takes free text, and has no schema
+	Namespace   string // in Responses
 }
 
 // Kind is the type of a Block. A type that is not listed keeps its wire name.

@@ -44,6 +44,8 @@ func (c *responsesCheck) item(item object, rest []value) {
 		c.callOutput(item)
 	case "reasoning":
 		c.reasoning(item, rest)
+	case "additional_tools", "tool_search_output":
+		c.toolList(item.need("tools"), "")
 	case "item_reference":
 		c.requireStored(item.need("id").text())
 	default:

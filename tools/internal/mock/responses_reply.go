@@ -38,6 +38,7 @@ type responseItem struct {
 	Summary   []responsePart `json:"summary,omitzero"`
 	CallID    string         `json:"call_id,omitempty"`
 	Name      string         `json:"name,omitempty"`
+	Namespace string         `json:"namespace,omitempty"`
 	Arguments *string        `json:"arguments,omitempty"`
 	Input     *string        `json:"input,omitempty"`
 }
@@ -108,14 +109,25 @@ func (e *responsesEndpoint) newItem(prompt *Prompt, b Block) responseItem {
 		}
 		return item
 	case KindToolCall:
-		if slices.ContainsFunc(prompt.Tools, func(t Tool) bool { return t.Name == b.Name && t.Custom }) {
-			return responseItem{ID: newID("ctc"), Type: "custom_tool_call", Status: "completed", CallID: b.ID, Name: b.Name, Input: &b.Arguments}
-		}
-		arguments := cmp.Or(b.Arguments, "{}")
-		return responseItem{ID: newID("fc"), Type: "function_call", Status: "completed", CallID: b.ID, Name: b.Name, Arguments: &arguments}
+		return newCallItem(prompt, b)
 	}
 	content := []responsePart{{Type: "output_text", Annotations: []struct{}{}, Text: b.Text}}
 	return responseItem{ID: newID("msg"), Type: "message", Status: "completed", Role: "assistant", Content: content}
+}
+
+// newCallItem makes a call in the form that its tool was declared in.
+func newCallItem(prompt *Prompt, call Block) responseItem {
+	var tool Tool
+	if i := slices.IndexFunc(prompt.Tools, func(t Tool) bool { return t.Name == call.Name }); i >= 0 {
+		tool = prompt.Tools[i]
+	}
+	item := responseItem{Status: "completed", CallID: call.ID, Name: call.Name, Namespace: tool.Namespace}
+	if tool.Custom {
+		item.ID, item.Type, item.Input = newID("ctc"), "custom_tool_call", &call.Arguments
+	} else {
+		item.ID, item.Type, item.Arguments = newID("fc"), "function_call", new(cmp.Or(call.Arguments, "{}"))
+	}
+	return item
 }
 
 func newResponseUsage(u Usage) *responseUsage {

@@ -49,7 +49,7 @@ func (c *responsesCheck) create(o object) {
 	}
 	c.resume(o.get("previous_response_id"))
 	c.conversation(o.get("input"))
-	c.toolList(o.get("tools"))
+	c.toolList(o.get("tools"), "")
 	c.toolChoice(o)
 	c.limits(o)
 	c.textFormat(o)
@@ -96,15 +96,17 @@ func (c *responsesCheck) limits(o object) {
 }
 
 // toolList accepts OpenAI's own tools unread.
-func (c *responsesCheck) toolList(v value) {
+func (c *responsesCheck) toolList(v value, namespace string) {
 	for _, item := range v.list() {
 		definition := item.object()
 		switch kind := definition.need("type").text(); kind {
 		case "namespace":
-			c.name(definition.need("name"))
-			c.toolList(definition.need("tools"))
+			c.toolList(definition.need("tools"), c.name(definition.need("name")))
 		case "function", "custom":
-			tool := Tool{Name: c.name(definition.need("name")), Description: definition.get("description").text(), Custom: kind == "custom"}
+			tool := Tool{
+				Name: c.name(definition.need("name")), Description: definition.get("description").text(),
+				Custom: kind == "custom", Namespace: namespace,
+			}
 			if tool.Custom {
 				definition.only("type", "name", "description", "format", "defer_loading", "allowed_callers")
 			} else {
@@ -122,7 +124,7 @@ func (c *responsesCheck) toolChoice(o object) {
 	p.SerialTools = parallel.present() && !parallel.boolean()
 	if !choice.present() || choice.isText() {
 		if p.ToolChoice = choice.among("none", "auto", "required"); p.ToolChoice == "required" {
-			c.onlyWith(choice, len(o.get("tools").list()) > 0, "'tools' are specified")
+			c.onlyWith(choice, len(p.Tools)+len(o.get("tools").list()) > 0, "'tools' are specified")
 		}
 		return
 	}

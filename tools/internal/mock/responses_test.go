@@ -80,6 +80,14 @@ func TestStoredResponse(t *testing.T) {
 	expect(t, a.call(t, http.MethodGet, "/"+id, ""), http.StatusNotFound, id)
 }
 
+func TestCallTakesTheFormOfItsTool(t *testing.T) {
+	const tools = `{"type":"additional_tools","tools":[{"type":"namespace","name":"box","tools":[{"type":"custom","name":"exec"}]}]}`
+	a := newAccount(key)
+	a.Script(mock.Say(mock.ToolCall("call_1", "exec", "ls")))
+	expect(t, a.call(t, http.MethodPost, "", `"input":[`+tools+`,`+hello+`]`), http.StatusOK,
+		`"type":"custom_tool_call","status":"completed","call_id":"call_1","name":"exec","namespace":"box","input":"ls"`)
+}
+
 func TestChatOnlyServer(t *testing.T) {
 	provider := mock.New(mock.Options{ChatOnly: true})
 	expect(t, send(t, provider, http.MethodPost, "/v1/responses", `{"model":"m","input":"Hello."}`), http.StatusNotFound, "Invalid URL")
