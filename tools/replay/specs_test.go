@@ -59,7 +59,7 @@ var readSpecs = sync.OnceValues(func() (specs, error) {
 		}
 	}
 	mode := discovery.Schemas["FunctionCallingConfig"].Properties["mode"]
-	mode.Enum = append(mode.Enum, "VALIDATED") // added since
+	mode.Enum = append(mode.Enum, "VALIDATED")                  // added since
 	openAPI.Components.Schemas["ResponseUsage"].Nullable = true // as OpenAI sends it, until the end
 	shapes := make(schemas)
 	for name, s := range service.Shapes {

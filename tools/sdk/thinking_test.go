@@ -200,7 +200,7 @@ func TestSignatureReturnsWithoutTools(t *testing.T) {
 func TestEveryEffort(t *testing.T) {
 	each(t, routes(from(gpt...), translated, unstreamed), func(t *testing.T, r *rig) {
 		for _, model := range []string{thinkingModel, plainModel} {
-			for _, effort := range strings.Fields("none minimal low medium high xhigh") {
+			for effort := range strings.FieldsSeq("none minimal low medium high xhigh") {
 				prompt := r.hello()
 				prompt.Model, prompt.Effort = model, effort
 				r.connect(sdk.Options{})
