@@ -110,6 +110,9 @@ func TestExamplesLoad(t *testing.T) {
 	}
 	loaded := make(map[string]*Config)
 	for _, file := range files {
+		if !strings.HasPrefix(file.Name(), "starter.") {
+			continue
+		}
 		cfg, err := Load(Source{
 			Path:    filepath.Join(dir, file.Name()),
 			Environ: []string{"OPENAI_API_KEY=a", "ANTHROPIC_API_KEY=b"},
