@@ -74,6 +74,9 @@ func (e *encoder) openItem(w *rawjson.Writer, event *llm.Event) {
 			i.name = rawjson.Escape(i.form.Name)
 		}
 		i.id = inventID([...]string{llm.FunctionTool: "fc", llm.CustomTool: "ctc", llm.SearchTool: "tsc"}[i.form.Kind])
+		if i.runsCodexCode() {
+			e.uncarried = nil
+		}
 		i.callID, e.uncarried = bytes.Clone(openai.ClientCallID(event.ID, e.uncarried)), nil
 	}
 	e.item = i
@@ -82,6 +85,10 @@ func (e *encoder) openItem(w *rawjson.Writer, event *llm.Event) {
 		e.emitInItem(w, "content_part.added", func() { e.item.writePart(w.Key("part")) })
 	}
 }
+
+// runsCodexCode reports a call of the tool with which Codex runs code. That fails
+// if its id is over 256 bytes, and Codex sends the reasoning items back anyway.
+func (i *item) runsCodexCode() bool { return i.form.Kind == llm.CustomTool && string(i.name) == "exec" }
 
 func (e *encoder) delta(w *rawjson.Writer, delta rawjson.String) {
 	i := &e.item
