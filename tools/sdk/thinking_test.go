@@ -185,11 +185,16 @@ func TestSignatureReturnsWithoutTools(t *testing.T) {
 	each(t, routes(to(mock.Gemini, mock.Responses)), func(t *testing.T, r *rig) {
 		r.provider.Script(mock.Say(mock.Thinking(musing), mock.Text("Mild and dry.")))
 		r.connect(sdk.Options{KeepReasoning: true})
-		r.ask(t, r.thinking(weatherQuestion))
+		first := r.ask(t, r.thinking(weatherQuestion)).Blocks
 		r.ask(t, r.thinking(sdk.User(mock.Text("Thanks."))))
 
 		said := r.heard(t).Turns[1].Blocks
 		equal(t, "text", sdk.Answer{Blocks: said}.Text(), "Mild and dry.")
+		if r.route == (route{mock.Anthropic, mock.Gemini, true}) {
+			// The signature comes after the text, and Google can do without it. A reply must not end in thinking.
+			equal(t, "last block", first[len(first)-1].Kind, mock.KindText)
+			return
+		}
 		if !slices.ContainsFunc(said, func(b mock.Block) bool { return b.Signature != "" }) {
 			t.Errorf("the provider got back %+v, want its signature", said)
 		}
