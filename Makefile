@@ -19,9 +19,13 @@ test:
 	@[ -n "$$SLUICE_TRAFFIC" ] || echo "Skipping the replay tests: set SLUICE_TRAFFIC to a folder of recorded traffic."
 	$(GO) test $(TESTFLAGS) $(PACKAGES)
 
-# Needs llama-server and claude on PATH. With -v, a test that lacks one says so.
+# Needs llama-server, claude, codex and node on PATH, and a node_modules folder
+# with what tools/clients/testdata/package.json lists. What .ci/run has installed
+# is found too. With -v, a test that lacks something says so.
+SLUICE_NODE_MODULES ?= $(wildcard .cache/node/node_modules)
 test-clients:
-	$(GO) test -tags clients -count=1 -v $(TESTFLAGS) ./tools/clients
+	PATH="$$PATH:$(CURDIR)/.cache/bin" SLUICE_NODE_MODULES="$(abspath $(SLUICE_NODE_MODULES))" \
+		$(GO) test -tags clients -count=1 -v $(TESTFLAGS) ./tools/clients
 
 vet:
 	$(GO) vet -tags clients $(PACKAGES)

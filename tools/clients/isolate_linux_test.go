@@ -37,7 +37,7 @@ func isolated(t *testing.T, body func(*testing.T)) {
 		t.Fatal(err)
 	}
 	cmd := exec.CommandContext(t.Context(), self, "-test.v", "-test.timeout=8m", "-test.run=^"+t.Name()+"$")
-	cmd.Env = []string{isolatedEnv + "=1", "PATH=" + os.Getenv("PATH"), "TMPDIR=" + t.TempDir()}
+	cmd.Env = []string{isolatedEnv + "=1", "PATH=" + os.Getenv("PATH"), "TMPDIR=" + t.TempDir(), modulesEnv + "=" + os.Getenv(modulesEnv)}
 	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET, Pdeathsig: syscall.SIGKILL}
 	if os.Getuid() != 0 { // a user namespace grants the right to make a network
 		cmd.SysProcAttr.Cloneflags |= syscall.CLONE_NEWUSER
