@@ -24,14 +24,24 @@ models:
           streaming:
             # Move on to the next provider if a stream has not begun in 30 seconds.
             ttft_ms: 30000
+        cache:
+          # Have a long system prompt cached, though the client does not ask for that.
+          auto_cache_system: true
       openai:
         type: openai
         model_name: gpt-4.1
         api_key_location: env::OPENAI_API_KEY
+      # To use Gemini too, add gemini to routing. Its key comes from GOOGLE_AI_STUDIO_API_KEY.
+      # gemini:
+      #   type: google_ai_studio_gemini
+      #   model_name: gemini-2.5-flash
 
   # With no model_name, the provider is asked for the same name.
   llama3.2:
     routing: [ollama]
+    # Your own prices, in US dollars, override the built-in list or fill a gap in it.
+    input_cost_per_million_tokens: 0.02
+    output_cost_per_million_tokens: 0.05
 
 # Any model can route to a shared provider. This one is a local server that
 # speaks OpenAI's API and needs no key.
