@@ -116,7 +116,7 @@ func TestExamplesLoad(t *testing.T) {
 		cfg, err := Load(Source{
 			Path:    filepath.Join(dir, file.Name()),
 			Environ: []string{"OPENAI_API_KEY=a", "ANTHROPIC_API_KEY=b"},
-			Vendors: testVendors,
+			Vendors: everyKind,
 		})
 		if err != nil {
 			t.Fatal(err)

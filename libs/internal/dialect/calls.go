@@ -54,18 +54,6 @@ func WriteEarlierArguments(w *rawjson.Writer, call *llm.ToolCall, notes *Notes) 
 	}
 }
 
-// WriteParameters writes a tool's schema where it must say that it is of an object.
-func WriteParameters(w *rawjson.Writer, schema rawjson.Value) {
-	switch {
-	case schema.Empty():
-		w.Literal(`{"type":"object","properties":{}}`)
-	case schema.Get("type").Kind() == 0:
-		w.Literal(`{"type":"object"`).Raw(schema.Raw()[1:])
-	default:
-		w.Raw(schema.Raw())
-	}
-}
-
 // CheckTools refuses the tools that only another vendor knows, and warns of a
 // choice that has none to choose from.
 func CheckTools(request *llm.Request, notes *Notes) {

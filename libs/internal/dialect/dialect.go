@@ -126,6 +126,8 @@ type Target struct {
 	// It overrides what a dialect knows of the model.
 	MaxOutput int
 	AutoCache AutoCache
+	// Betas are the values of the client's anthropic-beta header.
+	Betas []string
 
 	// Previous is the provider's own id for [Head.Previous].
 	Previous string

@@ -42,7 +42,8 @@ var statusByName = map[string]int{
 
 var overflowPhrases = regexp.MustCompile(`(?i)prompt is too long|maximum (context|prompt|model) length|` +
 	`exceed\w* (the )?(model's )?(available )?context (window|size|length|limit)|reduce the length of the messages|` +
-	`input token count.* (exceeds the maximum|only supports up to)|input is too long|too many (input tokens|total text bytes)|input tokens exceeded`)
+	`input token count.* (exceeds the maximum|only supports up to)|input is too long|too many (input tokens|total text bytes)|input tokens exceeded|` +
+	`longer than the model's context length|tokens \+ .?max_new_tokens.? must be`)
 
 // DecodeError reads a provider's error. Servers that share a dialect still
 // differ in the shape of their errors, so this one function knows them all.

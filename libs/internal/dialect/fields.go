@@ -90,6 +90,8 @@ func DecodeThinking(c *rawjson.Checker, object rawjson.Value, into *llm.Thinking
 	if c.Want(object, rawjson.Object).IsSet() {
 		into.Enabled = llm.Some(!c.Need(object, "type", rawjson.Text).Is("disabled"))
 		into.Budget = llm.Maybe(c.Int(object.Get("budget_tokens")))
+		display := object.Get("display")
+		into.Shown = llm.Maybe(!display.Is("omitted"), display.IsSet())
 	}
 }
 

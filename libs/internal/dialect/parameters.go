@@ -43,6 +43,7 @@ func (n *Notes) NearestEffort(asked llm.Thinking, levels []llm.Effort) llm.Effor
 const (
 	NeverThinks  = "reasoning was dropped: this model does not think"
 	AlwaysThinks = "thinking was not turned off: this model always thinks"
+	ForcedCall   = "reasoning was dropped: this model cannot think when a tool call is forced"
 )
 
 // WriteSampling writes the members temperature and topP, as far as they are set.

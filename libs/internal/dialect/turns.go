@@ -40,7 +40,16 @@ func Arrange(request *llm.Request, history History, notes *Notes) Conversation {
 		last     rawjson.Value
 		userLast bool
 	)
-	for _, message := range request.Messages {
+	tail := len(request.Messages) // where the system messages at the end begin
+	for tail > 0 && request.Messages[tail-1].Role == llm.System {
+		tail--
+	}
+	for i, message := range request.Messages {
+		if i == tail && c.Prefilled() {
+			notes.Add("a system message at the end was sent as the user's: the answer before it would have been continued")
+			c.endWithUser(request.Messages[i:], history, notes)
+			break
+		}
 		if last = last.Or(message.Origin); message.Role == llm.System {
 			c.addSystem(message.Blocks, history, notes)
 			continue
@@ -67,6 +76,17 @@ func Arrange(request *llm.Request, history History, notes *Notes) Conversation {
 		return Conversation{Turns: []Turn{{Blocks: c.System}}}
 	}
 	return c
+}
+
+// endWithUser adds a turn that says what the system messages do.
+func (c *Conversation) endWithUser(messages []llm.Message, history History, notes *Notes) {
+	var tail Conversation
+	for _, message := range messages {
+		tail.addSystem(message.Blocks, history, notes)
+	}
+	for _, block := range tail.System {
+		c.add(false, block)
+	}
 }
 
 // Blank reports whether a block is text with nothing to read, which providers refuse.

@@ -16,10 +16,20 @@ type Summary struct {
 	Stop         StopReason
 	StopSequence string
 	Usage        Usage
+	// Asides are calls that the provider made for the reply, which Usage leaves out.
+	Asides []Aside
+	// Billed is the cost that the provider states.
+	Billed Opt[float64]
 	// Tier is the class of service that the provider says it gave, such as "flex".
 	Tier string
 	// Warnings name what the provider sent that has no place here.
 	Warnings Warnings
+}
+
+// An Aside is a call such as that to an advisor. Its Model is empty if it is the reply's.
+type Aside struct {
+	Model string
+	Usage Usage
 }
 
 // StopReason says why the model stopped.

@@ -148,6 +148,8 @@ type Thinking struct {
 	Enabled Opt[bool]
 	Effort  Effort
 	Budget  Opt[int] // in tokens
+	// Shown says whether the client asks to read a summary of it.
+	Shown Opt[bool]
 }
 
 // Effort is a level of reasoning. The zero value leaves it to the provider.

@@ -124,6 +124,7 @@ func (a *attempt) use(endpoint *provider.Endpoint) {
 	p := a.target.Provider
 	a.endpoint, a.same, a.patch = endpoint, endpoint.Dialect.Name() == a.Client.Name() && !a.head.Mixed, nil
 	a.dialectTarget = p.Target(a.target.Model)
+	a.dialectTarget.Betas = a.Header["Anthropic-Beta"]
 	if debug := a.Record.Debug; debug != nil {
 		debug.ProviderRequest, debug.ProviderReply = record.Capture{}, record.Capture{}
 	}

@@ -3,10 +3,12 @@ package provider
 import (
 	"io"
 	"net/http"
+	"strings"
 
 	"github.com/sluicegw/sluice/libs/internal/dialect"
 	"github.com/sluicegw/sluice/libs/internal/dialect/anthropic"
 	"github.com/sluicegw/sluice/libs/internal/dialect/bedrock"
+	"github.com/sluicegw/sluice/libs/internal/dialect/claude"
 	"github.com/sluicegw/sluice/libs/internal/dialect/gemini"
 	"github.com/sluicegw/sluice/libs/internal/dialect/openai"
 	"github.com/sluicegw/sluice/libs/internal/dialect/responses"
@@ -25,6 +27,8 @@ type api struct {
 	headers              http.Header // sent unless the client's replace them
 	// passed names the headers that go on from a client of the same dialect.
 	passed []string
+	// narrow, unless nil, returns those values of such a header that the vendor takes.
+	narrow func(values []string) []string
 	// unwrap, unless nil, turns a stream into server-sent events.
 	unwrap func(stream io.Reader, maxFrame int) io.Reader
 }
@@ -65,6 +69,13 @@ var (
 	vertexGeminiAPI = api{dialect: gemini.Dialect{Vertex: true}, locate: locateVertex("google", geminiMethods), perModel: true}.bearer()
 	vertexClaudeAPI = api{
 		dialect: anthropic.Dialect{Vertex: true}, locate: locateVertex("anthropic", methods{":rawPredict", ":streamRawPredict"}),
-		perModel: true, passed: []string{"Anthropic-Beta"},
+		perModel: true, passed: []string{"Anthropic-Beta"}, narrow: vertexBetas,
 	}.bearer()
 )
+
+func vertexBetas(header []string) []string {
+	if kept, _ := claude.VertexBetas(header); len(kept) > 0 {
+		return []string{strings.Join(kept, ",")}
+	}
+	return nil
+}

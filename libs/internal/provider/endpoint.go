@@ -163,6 +163,9 @@ func (e *Endpoint) headerFor(call *Call) http.Header {
 	}
 	for _, name := range e.passed {
 		values := call.Header[name]
+		if e.narrow != nil {
+			values = e.narrow(values)
+		}
 		switch configured := slices.ContainsFunc(e.provider.ExtraHeaders, func(h config.Header) bool { return h.Name == name }); {
 		case len(values) == 0 || slices.Equal(values, header[name]):
 		case !configured:

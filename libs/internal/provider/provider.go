@@ -7,7 +7,6 @@ import (
 	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
-	"math"
 	"net/http"
 	"net/url"
 	"strings"
@@ -19,7 +18,6 @@ import (
 	"github.com/sluicegw/sluice/libs/internal/dialect/openai"
 	"github.com/sluicegw/sluice/libs/internal/dialect/responses"
 	"github.com/sluicegw/sluice/libs/internal/llm"
-	"github.com/sluicegw/sluice/libs/internal/price"
 	"github.com/sluicegw/sluice/libs/internal/rawjson"
 	"github.com/sluicegw/sluice/libs/internal/upstream"
 )
@@ -32,16 +30,19 @@ type Provider struct {
 	// Original says that its type is that of its dialect's own vendor.
 	Original bool
 
-	target    dialect.Target // but for the model
-	model     string         // the vendor's one name for it, if it has only one
-	endpoints []*Endpoint
-	secrets   []string
+	target      dialect.Target // but for the model
+	model       string         // the vendor's one name for it, if it has only one
+	hostsOpenAI bool           // it is OpenAI itself, or Azure
+	bills       bool
+	endpoints   []*Endpoint
+	secrets     []string
 }
 
 // New prepares a provider whose type is one of [Vendors].
 func New(cfg config.Provider, pool *upstream.Pool, userAgent string) *Provider {
 	v := vendorNamed(cfg.Type)
 	p := &Provider{Provider: cfg, Original: v.original, model: v.model, secrets: secretsOf(&cfg)}
+	p.hostsOpenAI, p.bills = cfg.Official && v.probe, v.bills
 	p.target = dialect.Target{
 		Official:  cfg.Official && v.original,
 		MaxOutput: cfg.MaxOutput, AutoCache: dialect.AutoCache(cfg.AutoCache),
@@ -119,7 +120,7 @@ func (p *Provider) Target(model string) dialect.Target {
 // Endpoint returns the one that suits a client's dialect and a model.
 func (p *Provider) Endpoint(client, model string) *Endpoint {
 	own := p.Speaking(client)
-	if stateful := p.Responses(); stateful != nil && p.target.Official && own != stateful {
+	if stateful := p.Responses(); stateful != nil && p.hostsOpenAI && own != stateful && !stateful.absent() {
 		// Only there do OpenAI's models keep their reasoning from one tool call to the next.
 		if m := openai.ModelOf(p.Target(model)); m.OnlyResponses || own == nil && m.Reasons() {
 			return stateful
@@ -143,18 +144,6 @@ func (p *Provider) Speaking(name string) *Endpoint {
 
 // Responses returns the endpoint that has the Responses API, or nil.
 func (p *Provider) Responses() *Endpoint { return p.Speaking(responses.Dialect{}.Name()) }
-
-// Cost returns what a reply costs in dollars, unless its model has no price. The
-// model that the reply names comes first, since the one asked for may be an alias.
-func (p *Provider) Cost(asked string, reply *llm.Summary) llm.Opt[float64] {
-	rates, ok := price.Lookup(p.Type, reply.Model)
-	if !ok {
-		rates, _ = price.Lookup(p.Type, asked)
-	}
-	const precision = 1e12 // drops the noise of binary fractions
-	dollars, ok := rates.Override(p.Price).Cost(reply.Usage, reply.Tier)
-	return llm.Maybe(math.Round(dollars*precision)/precision, ok)
-}
 
 // Extend returns a body with the configured extra_body applied.
 func (p *Provider) Extend(body [][]byte, warnings *llm.Warnings) [][]byte {

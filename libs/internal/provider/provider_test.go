@@ -12,6 +12,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/sluicegw/sluice/libs/internal/config"
+	"github.com/sluicegw/sluice/libs/internal/llm"
 	"github.com/sluicegw/sluice/libs/internal/upstream"
 )
 
@@ -179,6 +180,38 @@ func TestExtraHeaders(t *testing.T) {
 	}
 }
 
+func TestVertexGetsOnlyTheBetasItHas(t *testing.T) {
+	p := newProvider(t, "gcp_vertex_anthropic", "https://a.test", "k")
+	for theirs, want := range map[string]string{
+		"prompt-caching-scope-2026-01-05, context-1m-2025-08-07,advanced-tool-use-2025-11-20": "context-1m-2025-08-07,tool-search-tool-2025-10-19",
+		"new-2030-01-01": "",
+	} {
+		if got := intercept(t, p, Call{Model: "m", Header: http.Header{"Anthropic-Beta": {theirs}}}).Header.Get("Anthropic-Beta"); got != want {
+			t.Errorf("%s became %q, want %q", theirs, got, want)
+		}
+	}
+}
+
+func TestCost(t *testing.T) {
+	million := llm.Usage{Input: llm.Some(1_000_000), Output: llm.Some(0)}
+	for name, tt := range map[string]struct {
+		kind  string
+		reply llm.Summary
+		want  llm.Opt[float64]
+	}{
+		"an advisor":      {"anthropic", llm.Summary{Usage: million, Asides: []llm.Aside{{Model: "claude-opus-4-8", Usage: million}}}, llm.Some(1.0 + 5)},
+		"compaction":      {"anthropic", llm.Summary{Usage: million, Asides: []llm.Aside{{Usage: million}}}, llm.Some(1.0 + 1)},
+		"unknown advisor": {"anthropic", llm.Summary{Usage: million, Asides: []llm.Aside{{Model: "new", Usage: million}}}, llm.Opt[float64]{}},
+		"fast":            {"anthropic", llm.Summary{Usage: million, Tier: "fast"}, llm.Opt[float64]{}},
+		"as billed":       {"openrouter", llm.Summary{Model: "z-ai/glm", Usage: million, Billed: llm.Some(0.25)}, llm.Some(0.25)},
+		"as others say":   {"vllm", llm.Summary{Usage: million, Billed: llm.Some(0.25)}, llm.Opt[float64]{}},
+	} {
+		if got := newProvider(t, tt.kind, "https://a.test", "").Cost("claude-haiku-4-5", &tt.reply); got != tt.want {
+			t.Errorf("%s: got %v, want %v", name, got, tt.want)
+		}
+	}
+}
+
 func TestChoiceOfAPI(t *testing.T) {
 	var (
 		openAI = newProvider(t, "openai", "https://a.test", "", official)
@@ -193,6 +226,9 @@ func TestChoiceOfAPI(t *testing.T) {
 		{openAI, "anthropic", "gpt-4o", "openai"},
 		{openAI, "anthropic", "gpt-5", "responses"},
 		{openAI, "openai", "gpt-5-codex", "responses"},
+		{newProvider(t, "azure", "https://a.test", "", official), "anthropic", "gpt-5.4", "responses"},
+		{newProvider(t, "azure", "https://a.test", "", official), "openai", "gpt-5-codex", "responses"},
+		{newProvider(t, "azure", "https://a.test", "", official), "openai", "gpt-5.4", "openai"},
 		{proxy, "anthropic", "gpt-5", "openai"},
 		{proxy, "responses", "m", "responses"},
 		{newProvider(t, "openai", "https://a.test", "", official, apiType(config.APIChat)), "responses", "gpt-5-codex", "openai"},

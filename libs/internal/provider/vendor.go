@@ -23,7 +23,9 @@ type vendor struct {
 	// probe says that a Responses client is offered that API even if the config
 	// does not ask for it. Other vendors' copies of it lack custom tools and stored
 	// replies, so translation serves agents better.
-	probe   bool
+	probe bool
+	// bills says that the cost in its replies is in dollars, and can be trusted.
+	bills   bool
 	headers http.Header
 	// model, unless empty, is the only name that it has for any model.
 	model string
@@ -122,7 +124,8 @@ var vendors = []vendor{
 	}),
 	compatible("groq", "https://api.groq.com/openai/v1", openai.Quirks{
 		LimitField: "max_completion_tokens", JSONWord: true, ThinkTags: true, Efforts: regexp.MustCompile(`gpt-oss`),
-		Lacks: []string{"store", "metadata", "prompt_cache_key", "safety_identifier", "verbosity", "logit_bias"},
+		Lacks:       []string{"store", "metadata", "prompt_cache_key", "safety_identifier", "verbosity", "logit_bias"},
+		OnlyMembers: []string{"name", "reasoning", "function_call"},
 	}).with(func(v *vendor) { v.Options = []string{"reasoning_format"} }),
 	compatible("hyperbolic", "https://api.hyperbolic.xyz/v1", openai.Quirks{
 		Tools: openai.ToolsNever, JSON: openai.JSONNone, AlwaysUsage: true,
@@ -130,7 +133,7 @@ var vendors = []vendor{
 	compatible("mistral", "https://api.mistral.ai/v1", openai.Quirks{
 		Renamed: map[string]string{"seed": "random_seed"}, Required: "any", AlwaysUsage: true,
 		Lacks:    append([]string{"user", "logit_bias", "logprobs", "top_logprobs"}, storeFields...),
-		ShortIDs: true, Closed: true, NoUserAfterTool: true,
+		ShortIDs: true, OnlyMembers: []string{"prefix"}, NoUserAfterTool: true, DocumentURLs: true,
 		Reasoning: openai.ReasoningParts, Efforts: regexp.MustCompile(`^mistral-(small|medium)-(latest|2[6-9]|3[.-]5)`),
 	}).with(func(v *vendor) {
 		v.Options, v.Prefixes = []string{"prompt_mode"}, []string{"mistral-", "magistral-", "codestral-"}
@@ -139,6 +142,7 @@ var vendors = []vendor{
 	compatible("openrouter", "https://openrouter.ai/api/v1", openai.Quirks{
 		LimitField: "max_completion_tokens", JSONWord: true, CacheMarks: true, Reasoning: openai.ReasoningObject,
 	}).with(func(v *vendor) {
+		v.bills = true
 		v.headers = http.Header{"X-Title": {"Sluice"}, "Http-Referer": {"https://github.com/sluicegw/sluice"}}
 	}),
 	compatible("sglang", "", openai.Quirks{JSON: openai.JSONSchemaOnly, NoIndexes: true}),

@@ -13,11 +13,10 @@ import (
 // Forward implements [dialect.Forwarder].
 func (d Dialect) Forward(body rawjson.Value, head dialect.Head, target dialect.Target, notes *dialect.Notes) rawjson.Edits {
 	var edits rawjson.Edits
-	if name := body.Get("model"); d.Vertex {
-		edits.Remove(body, func(member rawjson.Value) bool { return member == name })
-		edits.Set(body, "anthropic_version", []byte(vertexVersion))
+	if d.Vertex {
+		fitVertex(&edits, body, target, notes)
 	} else if target.Model != head.Model {
-		edits.Replace(name, rawjson.Quote(target.Model))
+		edits.Replace(body.Get("model"), rawjson.Quote(target.Model))
 	}
 	model := claude.Of(target)
 	if head.Carriers {

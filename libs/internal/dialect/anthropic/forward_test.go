@@ -99,6 +99,21 @@ func TestForwardToVertex(t *testing.T) {
 	}
 }
 
+func TestVertexLosesBetasWithTheirFields(t *testing.T) {
+	const in = `{"model":"m","speed":"fast","context_management":{},"system":[{"type":"text","text":"x-anthropic-billing-header: a"},
+		{"type":"text","text":"s","cache_control":{"type":"ephemeral","scope":"global"}}],"messages":[{"role":"user","content":"q"}]}`
+	const system = `"system":[{"type":"text","text":"s","cache_control":{"type":"ephemeral"}}],"context_management":{}`
+	target := dialect.Target{Model: sonnet45, Betas: []string{"context-management-2025-06-27"}}
+	got, warnings := forward(t, Dialect{Vertex: true}, dialecttest.Compact(t, in), target)
+	dialecttest.CheckMembers(t, got, system+`,"speed":"fast"`)
+	dialecttest.CheckWarnings(t, warnings, "")
+
+	target.Betas = append(target.Betas, "fast-mode-2026-02-01")
+	got, warnings = forward(t, Dialect{Vertex: true}, dialecttest.Compact(t, in), target)
+	dialecttest.CheckMembers(t, got, system+`,"speed":null`)
+	dialecttest.CheckWarnings(t, warnings, "dropped: fast-mode-2026-02-01|speed was dropped")
+}
+
 func TestForwardEmbedsFetchedFiles(t *testing.T) {
 	history := func(block string) string {
 		return `"messages":[{"role":"user","content":[{"type":"tool_result","tool_use_id":"c","content":[` + block + `]}]}]`

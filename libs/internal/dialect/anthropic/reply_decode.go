@@ -98,9 +98,15 @@ func decodeUsage(usage rawjson.Value, into *llm.Summary) {
 		case "cache_creation":
 			update(&u.CacheWriteHour, value.Get("ephemeral_1h_input_tokens"))
 		case "service_tier":
-			if !value.Empty() {
+			if !value.Empty() && into.Tier != fast {
 				into.Tier = value.Text()
 			}
+		case "speed":
+			if value.Is(fast) {
+				into.Tier = fast
+			}
+		case "iterations":
+			into.Asides = decodeAsides(value)
 		case "output_tokens":
 			update(&u.Output, value)
 		case "output_tokens_details":
@@ -110,4 +116,19 @@ func decodeUsage(usage rawjson.Value, into *llm.Summary) {
 	if uncached.Set {
 		u.Input = llm.Some(uncached.Value + u.CacheRead.Value + u.CacheWrite.Value)
 	}
+}
+
+// fast is a speed that has a price of its own, and so counts as a tier.
+const fast = "fast"
+
+// decodeAsides returns the steps of a reply that its totals leave out.
+func decodeAsides(iterations rawjson.Value) (asides []llm.Aside) {
+	for step := range iterations.Items() {
+		if kind := step.Get("type"); kind.Is("advisor_message") || kind.Is("compaction") {
+			var counted llm.Summary
+			decodeUsage(step, &counted)
+			asides = append(asides, llm.Aside{Model: step.Get("model").Text(), Usage: counted.Usage})
+		}
+	}
+	return asides
 }

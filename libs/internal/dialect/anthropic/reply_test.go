@@ -172,3 +172,13 @@ func FuzzDecodeStream(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, stream string) { _, _, _ = decodeStream(t, stream) }) // it checks the order of events
 }
+
+func TestUsageBeyondTheTotals(t *testing.T) {
+	var got llm.Summary
+	decodeUsage(dialecttest.Parse(t, `{"speed":"fast","service_tier":"standard","input_tokens":1,"iterations":[
+		{"type":"message","input_tokens":1},{"type":"advisor_message","model":"big","input_tokens":7,"output_tokens":2}]}`), &got)
+	want := llm.Aside{Model: "big", Usage: llm.Usage{Input: llm.Some(7), Output: llm.Some(2)}}
+	if got.Tier != "fast" || len(got.Asides) != 1 || got.Asides[0] != want {
+		t.Errorf("got %+v", got)
+	}
+}

@@ -24,6 +24,7 @@ type requestEncoder struct {
 	request *llm.Request
 	model   claude.Model
 	notes   *dialect.Notes
+	grammar *claude.Grammar
 	marks   dialect.Marks
 	ids     dialect.CallIDs
 }
@@ -32,7 +33,9 @@ type requestEncoder struct {
 func (d Dialect) EncodeRequest(w *rawjson.Writer, request *llm.Request, target dialect.Target, notes *dialect.Notes) error {
 	e := &requestEncoder{Dialect: d, w: w, request: request, model: claude.Of(target), notes: notes}
 	conversation := dialect.Arrange(request, dialect.History{Reasoning: claude.Signed, BillingLine: true}, notes)
-	if request.Format.JSON && !e.enforcesJSON() {
+	// On Vertex schemas are refused unless an organisation's policy turns them on.
+	e.grammar = claude.NewGrammar(request.Format, e.model.Schemas() && !d.Vertex, notes)
+	if request.Format.JSON && e.grammar.Output == nil {
 		conversation.AskForJSON(request.Format, notes)
 	}
 	conversation.TrimPrefill()
@@ -115,29 +118,23 @@ func (e *requestEncoder) tool(tool *llm.Tool) {
 	if len(tool.Description) > 0 {
 		w.Key("description").String(tool.Description)
 	}
-	if dialect.WriteParameters(w.Key("input_schema"), tool.Schema); claude.Strict(tool, e.schemas(), e.notes) {
+	if dialect.WriteParameters(w.Key("input_schema"), tool.Schema, e.notes); e.grammar.Strict(tool, e.notes) {
 		w.Literal(`"strict":true`)
 	}
 	e.cache(e.marks[&tool.Cache])
 	w.EndObject()
 }
 
-// schemas reports whether any is enforced. On Vertex that is off unless an
-// organisation's policy turns it on, and a request that uses it is refused.
-func (e *requestEncoder) schemas() bool { return e.model.Schemas() && !e.Vertex }
-
-func (e *requestEncoder) enforcesJSON() bool { return e.request.Format.Schema.IsSet() && e.schemas() }
-
 func (e *requestEncoder) outputConfig(effort llm.Effort) {
-	if effort == 0 && !e.enforcesJSON() {
+	if effort == 0 && e.grammar.Output == nil {
 		return
 	}
 	w := e.w.Key("output_config").Object()
 	if effort != 0 {
 		w.Key("effort").Text(effort.String())
 	}
-	if e.enforcesJSON() {
-		w.Key("format").Object().Literal(`"type":"json_schema"`).Key("schema").Raw(claude.OutputSchema(e.request.Format.Schema, e.notes)).EndObject()
+	if e.grammar.Output != nil {
+		w.Key("format").Object().Literal(`"type":"json_schema"`).Key("schema").Raw(e.grammar.Output).EndObject()
 	}
 	w.EndObject()
 }

@@ -28,6 +28,12 @@ const (
 
 var encodings = []translation{
 	{
+		"a system message after the answer", sonnet45, `"messages":[{"role":"user","content":"q"},{"role":"assistant","content":"a"},{"role":"developer","content":"d"}]`,
+		`"system":null,"messages":[{"role":"user","content":"q"},{"role":"assistant","content":"a"},{"role":"user","content":"d"}]`, "sent as the user's",
+	},
+	{"a summary of thinking", "claude-opus-4-7", `"thinking":{"type":"adaptive","display":"summarized"}`, `"thinking":{"type":"adaptive","display":"summarized"}`, ""},
+	{"no summary of thinking", "claude-opus-4-7", `"thinking":{"type":"adaptive","display":"omitted"}`, `"thinking":{"type":"adaptive"}`, ""},
+	{
 		"system messages gather", sonnet45,
 		`"messages":[{"role":"system","content":"a"},{"role":"user","content":"b"},{"role":"developer","content":"c"},{"role":"user","content":"d"}]`,
 		`"system":[{"type":"text","text":"a"},{"type":"text","text":"c"}],

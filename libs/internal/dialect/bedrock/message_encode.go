@@ -14,7 +14,7 @@ import (
 func (e *requestEncoder) arrange() dialect.Conversation {
 	t := e.traits
 	c := dialect.Arrange(e.request, dialect.History{Reasoning: t.takesBack}, e.notes)
-	if e.request.Format.JSON && !e.enforcesJSON() {
+	if e.request.Format.JSON && e.grammar.Output == nil {
 		c.AskForJSON(e.request.Format, e.notes)
 	}
 	if t.noSystem {

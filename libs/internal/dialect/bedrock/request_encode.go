@@ -18,6 +18,7 @@ type requestEncoder struct {
 	request *llm.Request
 	traits  *traits
 	notes   *dialect.Notes
+	grammar *claude.Grammar
 	marks   dialect.Marks
 	ids     dialect.CallIDs
 
@@ -30,6 +31,7 @@ type requestEncoder struct {
 // belong in the URL.
 func (Dialect) EncodeRequest(w *rawjson.Writer, request *llm.Request, target dialect.Target, notes *dialect.Notes) error {
 	e := &requestEncoder{w: w, request: request, traits: traitsOf(target), notes: notes}
+	e.grammar = claude.NewGrammar(request.Format, e.traits.schemas, notes)
 	conversation := e.arrange()
 	e.placeMarks(conversation, target.AutoCache)
 	w.Object()
@@ -40,6 +42,7 @@ func (Dialect) EncodeRequest(w *rawjson.Writer, request *llm.Request, target dia
 	e.tools(conversation.Turns)
 	if e.traits.claude.Claude {
 		e.inferenceConfig(e.claudeSettings(conversation.Turns))
+		e.betas(target)
 	} else {
 		e.inferenceConfig(e.otherSettings())
 	}
@@ -68,6 +71,18 @@ func (e *requestEncoder) claudeSettings(turns []dialect.Turn) settings {
 		e.extra.Key("top_k").Int(s.TopK.Value)
 	}
 	return settings{llm.Some(s.MaxTokens), s.Temperature, s.TopP}
+}
+
+func (e *requestEncoder) betas(target dialect.Target) {
+	kept, dropped := claude.ConverseBetas(target)
+	if claude.NoteDroppedBetas(dropped, e.notes); len(kept) == 0 {
+		return
+	}
+	e.extra.Key("anthropic_beta").Array()
+	for _, beta := range kept {
+		e.extra.Text(beta)
+	}
+	e.extra.EndArray()
 }
 
 func (e *requestEncoder) otherSettings() settings {
@@ -135,17 +150,13 @@ func (e *requestEncoder) stops() []rawjson.String {
 	return e.notes.FirstStops(e.notes.VisibleStops(e.request.Stop), maxStops)
 }
 
-func (e *requestEncoder) enforcesJSON() bool {
-	return e.traits.schemas && e.request.Format.Schema.IsSet()
-}
-
 func (e *requestEncoder) outputConfig() {
-	if !e.enforcesJSON() {
+	if e.grammar.Output == nil {
 		return
 	}
 	format := e.request.Format
 	w := e.w.Key("outputConfig").Object().Key("textFormat").Object().Literal(`"type":"json_schema"`).
-		Key("structure").Object().Key("jsonSchema").Object().Key("schema").Bytes(claude.OutputSchema(format.Schema, e.notes))
+		Key("structure").Object().Key("jsonSchema").Object().Key("schema").Bytes(e.grammar.Output)
 	if len(format.Name) > 0 {
 		w.Key("name").String(format.Name)
 	}

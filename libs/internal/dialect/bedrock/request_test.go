@@ -221,3 +221,10 @@ func FuzzEncodeRequest(f *testing.F) {
 		messages.CheckValid(t, src, sonnet, llama, "amazon.titan")
 	})
 }
+
+func TestBetas(t *testing.T) {
+	route := messages
+	route.Target.Betas = []string{"context-1m-2025-08-07, new-2030-01-01", "interleaved-thinking-2025-05-14"}
+	route.Check(t, "known", opus, `"max_tokens":9`, extra+`{"anthropic_beta":["context-1m-2025-08-07","interleaved-thinking-2025-05-14"]}`, "dropped: new-2030-01-01")
+	route.Check(t, "too old", haiku3, `"max_tokens":9`, extra+"null", "dropped: context-1m")
+}

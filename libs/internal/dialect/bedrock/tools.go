@@ -2,7 +2,6 @@ package bedrock
 
 import (
 	"github.com/sluicegw/sluice/libs/internal/dialect"
-	"github.com/sluicegw/sluice/libs/internal/dialect/claude"
 	"github.com/sluicegw/sluice/libs/internal/llm"
 )
 
@@ -55,8 +54,8 @@ func (e *requestEncoder) tool(tool *llm.Tool) {
 	if len(tool.Description) > 0 {
 		w.Key("description").String(tool.Description)
 	}
-	dialect.WriteParameters(w.Key("inputSchema").Object().Key("json"), tool.Schema)
-	if w.EndObject(); claude.Strict(tool, e.traits.schemas, e.notes) {
+	dialect.WriteParameters(w.Key("inputSchema").Object().Key("json"), tool.Schema, e.notes)
+	if w.EndObject(); e.grammar.Strict(tool, e.notes) {
 		w.Literal(`"strict":true`)
 	}
 	w.EndObject().EndObject()

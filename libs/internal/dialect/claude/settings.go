@@ -33,6 +33,7 @@ type Settings struct {
 
 	thinking string // the type, or empty to say nothing
 	budget   int
+	shown    bool
 }
 
 // Fit returns the settings for a request, and warns of what it had to change.
@@ -47,6 +48,12 @@ func (m Model) Fit(request *llm.Request, turns []dialect.Turn, notes *dialect.No
 	case !asked.Enabled.Value:
 		notes.Lacks("effort", asked.Effort != 0)
 	}
+	if m.onlyAdaptive() && request.Thinking.Shown.Value { // these show none unasked
+		if s.thinking == "" && m.thinksUnasked() && !request.Thinking.Enabled.Set {
+			s.thinking = "adaptive"
+		}
+		s.shown = s.thinking == "adaptive"
+	}
 	m.sample(&s, request, notes)
 	return s
 }
@@ -58,6 +65,9 @@ func (s *Settings) WriteThinking(w *rawjson.Writer) {
 	}
 	if w.Key("thinking").Object().Key("type").Text(s.thinking); s.budget > 0 {
 		w.Key("budget_tokens").Int(s.budget)
+	}
+	if s.shown {
+		w.Literal(`"display":"summarized"`)
 	}
 	w.EndObject()
 }
@@ -88,7 +98,7 @@ func (m Model) thinkingType(r *llm.Request, turns []dialect.Turn, maxTokens int,
 	case m.onlyAdaptive() || m.adaptive() && !asked.Budget.Set:
 		return "adaptive"
 	case r.ToolChoice.Forced() && len(r.Tools) > 0:
-		notes.Add("reasoning was dropped: this model cannot think when a tool call is forced")
+		notes.Add(dialect.ForcedCall)
 	case lacksThinking(turns):
 		notes.Add(ThinkingPaused)
 	case maxTokens <= minBudget:

@@ -87,6 +87,11 @@ func (f *fitting) tools() (omit bool) {
 	if choice.Is("required") && f.Required != "" {
 		f.edits.Replace(choice, rawjson.Quote(f.Required))
 	}
+	forced := choice.Is("required") || choice.Get("function").IsSet()
+	if forced && f.Reasoning == ReasoningToggle && !f.body.Get("thinking").IsSet() && f.target.Model != "deepseek-chat" { // which alone does not think unasked
+		f.notes.Add(dialect.ForcedCall)
+		f.edits.Set(f.body, "thinking", []byte(`{"type":"disabled"}`))
+	}
 	return false
 }
 
@@ -185,7 +190,7 @@ func (f *fitting) callID(id rawjson.Value, shorten bool) {
 	f.edits.Replace(id, rawjson.Quote(own))
 }
 
-var standardMembers = []string{"role", "content", "tool_calls", "tool_call_id", "prefix"}
+var standardMembers = []string{"role", "content", "tool_calls", "tool_call_id"}
 
 // members removes from a message what the provider would refuse, and adds what it needs.
 func (f *fitting) members(message rawjson.Value) {
@@ -199,7 +204,7 @@ func (f *fitting) members(message rawjson.Value) {
 		writeThinkingParts(&w, []rawjson.String{thought.Escaped()}, content.Escaped())
 		f.edits.Set(message, "content", w.Buf)
 	}
-	if !foreign && !f.Closed {
+	if !foreign && f.OnlyMembers == nil {
 		return
 	}
 	dropped := make(map[rawjson.Value]bool)
@@ -209,8 +214,9 @@ func (f *fitting) members(message rawjson.Value) {
 		case foreign && (name == inReasoningContent || name == "reasoning_details"):
 			f.notes.Add(dialect.ForeignReasoning)
 			dropped[value] = true
-		case f.Closed && !slices.Contains(standardMembers, name):
-			if dropped[value] = true; name != inReasoningContent && !message.Get("role").Is("tool") {
+		case f.OnlyMembers != nil && !slices.Contains(standardMembers, name) && !slices.Contains(f.OnlyMembers, name):
+			moved := name == inReasoningContent && f.Reasoning == ReasoningParts
+			if dropped[value] = true; !moved && !message.Get("role").Is("tool") {
 				dialect.Drop(&f.notes.Warnings, "messages[]."+name, value)
 			}
 		}

@@ -200,6 +200,8 @@ func (e *requestEncoder) media(media *llm.Media) {
 			e.notes.Refuse(media.Origin, "a file that is not valid base64")
 		}
 		w.Literal(`"type":"text"`).Key("text").Bytes(text)
+	case media.Kind == llm.Document && e.quirks.DocumentURLs:
+		w.Literal(`"type":"document_url"`).Key("document_url").String(media.Link()...)
 	case media.Kind == llm.Document:
 		w.Literal(`"type":"file"`).Key("file").Object().
 			Key("filename").Text(cmp.Or(media.Name.String(), "document.pdf")).
@@ -238,6 +240,7 @@ func (e *requestEncoder) assistantTurn(turn []llm.Message) {
 			}
 		}
 	}
+	reasoning, signature := cutCallSignature(reasoning)
 	w := e.w.Object().Literal(`"role":"assistant"`)
 	switch {
 	case len(reasoning) > 0 && string(reasoning[0].Seal.Data) == inContent:
@@ -260,8 +263,12 @@ func (e *requestEncoder) assistantTurn(turn []llm.Message) {
 	e.cache(mark)
 	if len(calls) > 0 {
 		w.Key("tool_calls").Array()
-		for _, call := range calls {
-			writeToolCall(w, e.callID(call.ID), e.notes.ToolName(call.Name, MaxToolName), call.Arguments)
+		for i, call := range calls {
+			openToolCall(w, e.callID(call.ID), e.notes.ToolName(call.Name, MaxToolName), call.Arguments)
+			if i == 0 && signature.IsSet() {
+				w.Key("extra_content").Object().Key("google").Object().Key("thought_signature").Raw(signature.Raw()).EndObject().EndObject()
+			}
+			w.EndObject()
 		}
 		w.EndArray()
 	}
@@ -293,10 +300,9 @@ func writeThinkingParts(w *rawjson.Writer, thoughts []rawjson.String, text rawjs
 	w.EndArray()
 }
 
-func writeToolCall(w *rawjson.Writer, id, name rawjson.String, arguments []byte) {
+func openToolCall(w *rawjson.Writer, id, name rawjson.String, arguments []byte) {
 	w.Object().Key("id").String(id).Literal(`"type":"function"`)
 	writeFunction(w.Key("function"), name, arguments)
-	w.EndObject()
 }
 
 func writeFunction(w *rawjson.Writer, name rawjson.String, arguments []byte) {

@@ -32,8 +32,8 @@ type Model struct {
 	wantsReasoning bool
 }
 
-// Azure writes versions with no dot, as in gpt-35 and gpt-41.
-var gptVersion = regexp.MustCompile(`^(?:chat)?gpt-(\d)\.?(\d{0,2})`)
+// Azure's deployments write versions with no dot, as in gpt-35, gpt-41 and gpt-4-1.
+var gptVersion = regexp.MustCompile(`^(?:chat)?gpt-(\d)(?:-(\d)(?:-|$)|\.?(\d{0,2}))`)
 
 // ModelOf judges a model by its name.
 func ModelOf(target dialect.Target) Model {
@@ -58,7 +58,7 @@ func (m *Model) readVersion(name string) {
 	if match == nil {
 		return
 	}
-	minor, _ := strconv.Atoi(match[2])
+	minor, _ := strconv.Atoi(match[2] + match[3])
 	version := int(match[1][0]-'0')*100 + minor
 	m.openAI = true
 	switch {
@@ -86,10 +86,12 @@ func earlyMaxOutput(name string) int {
 	switch {
 	case name == "gpt-4" || name == "gpt-4-0613":
 		return 8192
-	case strings.Contains(name, "gpt-4o") && name != "gpt-4o-2024-05-13":
-		return 16_384
-	default:
+	case strings.Contains(name, "-turbo") || name == "gpt-4o-2024-05-13":
 		return 4096
+	case strings.Contains(name, "gpt-4o"):
+		return 16_384
+	default: // perhaps a deployment, whose name need not be true
+		return 0
 	}
 }
 

@@ -33,8 +33,11 @@ type Quirks struct {
 	NoDeveloper bool
 	// NoLinks says that it does not fetch images.
 	NoLinks bool
-	// Closed says that it refuses any member of a message that it does not know.
-	Closed bool
+	// OnlyMembers, unless nil, lists all that a message may have beside its role,
+	// its content and its calls.
+	OnlyMembers []string
+	// DocumentURLs says that a translated request gives it a file as a document_url.
+	DocumentURLs bool
 	// NoUserAfterTool says that the assistant must speak between a tool and the
 	// user. It applies to translated requests.
 	NoUserAfterTool bool

@@ -48,6 +48,10 @@ const (
 		`{"role":"tool","tool_call_id":"toolu_1","content":"r"}`
 )
 
+func toolOf(schema string) string {
+	return `"tools":[{"type":"function","function":{"name":"f","parameters":` + schema + `}}]`
+}
+
 func TestQuirksApplyEitherWay(t *testing.T) {
 	for name, tt := range map[string]struct {
 		quirks            Quirks
@@ -70,7 +74,12 @@ func TestQuirksApplyEitherWay(t *testing.T) {
 		"developer":     {Quirks{NoDeveloper: true}, `{"role":"developer","content":"s"}`, "", []string{`"role":"system"`}, nil},
 		"short ids":     {Quirks{ShortIDs: true}, toolLoop, "", []string{"!toolu_1"}, nil},
 		"bare call":     {Quirks{Reasoning: ReasoningToggle}, toolLoop, "", []string{`"reasoning_content":""`}, nil},
-		"closed fields": {Quirks{Closed: true}, `{"role":"user","content":"q","name":"n"}`, "", []string{"!name"}, []string{"messages[].name"}},
+		"closed fields": {Quirks{OnlyMembers: []string{"prefix"}}, `{"role":"user","content":"q","name":"n"}`, "", []string{"!name"}, []string{"messages[].name"}},
+		"forced call": {
+			Quirks{Reasoning: ReasoningToggle}, "", oneTool + `,"tool_choice":{"type":"function","function":{"name":"f"}}`,
+			[]string{`"thinking":{"type":"disabled"}`}, []string{"tool call is forced"},
+		},
+		"free call": {Quirks{Reasoning: ReasoningToggle}, "", oneTool + `,"tool_choice":"auto"`, []string{"!thinking"}, nil},
 	} {
 		t.Run(name, func(t *testing.T) {
 			for _, translate := range []bool{false, true} {
@@ -136,6 +145,15 @@ func TestTranslationForVendors(t *testing.T) {
 		{Quirks{Reasoning: ReasoningToggle}, "m", strings.Replace(toolLoop, `"assistant",`, `"assistant","reasoning":"why",`, 1), "", `"reasoning_content":"why"`},
 		{Quirks{Reasoning: ReasoningObject}, "m", "", `"thinking":{"type":"enabled","budget_tokens":2000}`, `"reasoning":{"max_tokens":2000}`},
 		{Quirks{Reasoning: ReasoningParts}, "m", "", `"reasoning_effort":"low"`, `"reasoning_effort":"high"`},
+		{Quirks{OnlyMembers: []string{"reasoning"}}, "kimi-k2", toolLoop, "", "!reasoning_content"},
+		{Quirks{DocumentURLs: true}, "m", `{"role":"user","content":[{"type":"file","file":{"file_data":"JVBERi0x"}}]}`, "", `"document_url":"data:application/pdf;base64,JVBERi0x"`},
+		{Quirks{}, "gpt-4-1-mini", "", `"max_tokens":16000`, `"max_tokens":16000`},
+		{Quirks{}, "gpt-4-prod", "", `"max_tokens":16000`, `"max_tokens":16000`},
+		{Quirks{}, "gpt-4-turbo", "", `"max_tokens":16000`, `"max_tokens":4096`},
+		{Quirks{}, "gpt-4o", "", toolOf(`{"type":"object"}`), `"parameters":{"type":"object","properties":{}}`},
+		{Quirks{}, "gpt-4o", "", toolOf(`{"properties":{"a":{"anyOf":[{"type":"array"}]}}}`), `{"type":"object","properties":{"a":{"anyOf":[{"type":"array","items":{}}]}}}`},
+		{Quirks{}, "gpt-4o", "", toolOf(`{"oneOf":[{"properties":{"a":{}}}]}`), `"parameters":{"type":"object","properties":{"a":{}}}`},
+		{Quirks{}, "qwen", "", toolOf(`{"oneOf":[{"type":"array"}]}`), `"parameters":{"oneOf":[{"type":"array"}]}`},
 		{Quirks{Efforts: regexp.MustCompile("other")}, "m", "", `"reasoning_effort":"low"`, "!effort"},
 		{Quirks{}, "m", `{"role":"user","content":[{"type":"image_url","image_url":{"url":"u","detail":"low"}}]}`, "", `{"url":"u","detail":"low"}`},
 	} {

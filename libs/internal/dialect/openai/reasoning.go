@@ -2,6 +2,7 @@ package openai
 
 import (
 	"bytes"
+	"slices"
 	"strings"
 
 	"github.com/sluicegw/sluice/libs/internal/dialect"
@@ -24,9 +25,9 @@ const claudeFormat = "anthropic-claude-v1"
 func issuer(target dialect.Target) string { return name + ":" + target.Server }
 
 // NeedsCarrier reports whether a seal is worth the room that it takes in a
-// call's id. This dialect's own mostly just say where the text goes.
+// call's id. Those of this dialect's own that just say where the text goes are not.
 func NeedsCarrier(seal llm.Seal) bool {
-	return len(seal.Data) > 0 && !strings.HasPrefix(seal.Issuer, name+":")
+	return len(seal.Data) > 0 && (seal.Data[0] == '[' || !strings.HasPrefix(seal.Issuer, name+":"))
 }
 
 // writeDetail writes sealed reasoning as an item of reasoning_details.
@@ -152,4 +153,27 @@ func writeReasoning(w *rawjson.Writer, blocks []*llm.Reasoning) {
 		w.EndArray()
 	}
 	w.Key(field).String(texts...)
+}
+
+// googleDetail starts the seal of a signature that Gemini's copy of this API
+// gives beside a call.
+const googleDetail = `{"type":"google","signature":`
+
+// callSignature returns such a signature as if it were in reasoning_details.
+func callSignature(calls rawjson.Value) (details rawjson.Value) {
+	if signature := calls.First().Get("extra_content").Get("google").Get("thought_signature"); !signature.Empty() {
+		details, _ = rawjson.Parse(slices.Concat([]byte("["+googleDetail), signature.Raw(), []byte("}]")), rawjson.Lenient)
+	}
+	return details
+}
+
+// cutCallSignature takes the block that holds such a signature out of a turn's reasoning.
+func cutCallSignature(blocks []*llm.Reasoning) (rest []*llm.Reasoning, signature rawjson.Value) {
+	for i, block := range blocks {
+		if data := block.Seal.Data.Decode(); bytes.HasPrefix(data, []byte("["+googleDetail)) {
+			details, _ := rawjson.Parse(data, rawjson.Lenient)
+			return slices.Delete(blocks, i, i+1), details.First().Get("signature")
+		}
+	}
+	return blocks, signature
 }

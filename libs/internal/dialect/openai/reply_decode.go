@@ -60,6 +60,10 @@ func (e *envelope) summarize(s *llm.Summary) {
 	}
 	if e.usage.IsSet() {
 		DecodeUsage(e.usage, &s.Usage)
+		// With the account's own key for the model, the cost is only a fee.
+		if cost, ok := e.usage.Get("cost").Float(); ok && cost >= 0 && !e.usage.Get("is_byok").True() {
+			s.Billed = llm.Some(cost)
+		}
 	}
 	if e.cited {
 		s.Warnings.Add(droppedCitations)
@@ -223,7 +227,7 @@ func readOutput(message rawjson.Value) (o output) {
 		}
 	}
 	if o.calls.IsSet() { // some servers repeat the first call in the older field
-		o.legacy = rawjson.Value{}
+		o.legacy, o.details = rawjson.Value{}, callSignature(o.calls)
 	}
 	onlyInDetails := len(o.reasoning) == 0
 	for detail := range details.Items() {

@@ -59,10 +59,10 @@ func (Dialect) EncodeReply(w *rawjson.Writer, reply *llm.Reply, head dialect.Hea
 		for _, call := range calls {
 			if isCustom(&head, call.Name) {
 				writeCustomCall(w.Object(), &call)
-				w.EndObject()
 			} else {
-				writeToolCall(w, call.ID, call.Name, call.Arguments)
+				openToolCall(w, call.ID, call.Name, call.Arguments)
 			}
+			w.EndObject()
 		}
 		w.EndArray()
 	}

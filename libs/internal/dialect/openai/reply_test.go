@@ -204,3 +204,14 @@ func TestSealedReasoningSurvivesTheClient(t *testing.T) {
 		t.Errorf("a result's id keeps its carrier: %s", got)
 	}
 }
+
+func TestGeminisSignatureReturnsBesideItsCall(t *testing.T) {
+	const call = `{"id":"c","type":"function","function":{"name":"f","arguments":"{}"}`
+	const message = `{"role":"assistant","content":null,"tool_calls":[` + call + `,"extra_content":{"google":{"thought_signature":"a/b="}}}]}`
+	reply := decodeBoth(t, message, "")
+	if seal := reply.Blocks[0].(*llm.Reasoning).Seal; !NeedsCarrier(seal) {
+		t.Errorf("a client that keeps only the call would lose %+v", seal)
+	}
+	checkJSON(t, returned(t, reply, local), message)
+	checkJSON(t, returned(t, reply, dialect.Target{Server: "b"}), `{"role":"assistant","content":null,"tool_calls":[`+call+`}]}`)
+}

@@ -123,7 +123,7 @@ func (e *requestEncoder) tools() {
 			w.Key("description").String(tool.Description)
 		}
 		if tool.Schema.IsSet() {
-			w.Key("parameters").Raw(tool.Schema.Raw())
+			e.model.WriteParameters(w.Key("parameters"), tool.Schema, e.notes)
 		}
 		if tool.Strict && Enforceable(tool.Schema, e.notes) {
 			w.Literal(`"strict":true`)
@@ -165,7 +165,7 @@ func (e *requestEncoder) reasoning() (effort string) {
 	}
 	switch style := e.quirks.Reasoning; {
 	case style == ReasoningToggle && thinking.Enabled.Value && e.request.ToolChoice.Forced():
-		e.notes.Add("reasoning was dropped: this model cannot think when a tool call is forced")
+		e.notes.Add(dialect.ForcedCall)
 		fallthrough
 	case style == ReasoningToggle && off:
 		e.w.Literal(`"thinking":{"type":"disabled"}`)

@@ -35,29 +35,48 @@ func closed(schema rawjson.Value) bool {
 	if isObjectSchema(schema) && (!requiresAll(schema) || string(schema.Get("additionalProperties").Raw()) != "false") {
 		return false
 	}
-	var inner []rawjson.Value
-	for key, value := range schema.Members() {
-		switch string(key) {
-		case "items":
-			inner = append(inner, value)
-		case "anyOf", "allOf", "oneOf":
-			inner = slices.AppendSeq(inner, value.Items())
-		case "properties", "$defs", "definitions":
-			for _, member := range value.Members() {
-				inner = append(inner, member)
-			}
+	for inner := range dialect.Subschemas(schema) {
+		if !closed(inner) {
+			return false
 		}
 	}
-	return !slices.ContainsFunc(inner, func(v rawjson.Value) bool { return !closed(v) })
+	return true
 }
 
 func isObjectSchema(schema rawjson.Value) bool {
-	for kind := range schema.Get("type").Items() {
-		if kind.Is("object") {
-			return true
-		}
+	return dialect.HasType(schema, "object") || schema.Get("properties").IsSet()
+}
+
+// WriteParameters writes a tool's schema. OpenAI refuses some that are valid: the
+// top must be one object with properties, and an array needs items.
+func (m Model) WriteParameters(w *rawjson.Writer, schema rawjson.Value, notes *dialect.Notes) {
+	if !m.openAI || schema.Get("type").IsSet() && schema.Get("properties").IsSet() && !dialect.HasBranches(schema) && !lacksItems(schema, nil) {
+		w.Raw(schema.Raw())
+		return
 	}
-	return schema.Get("type").Is("object") || schema.Get("properties").IsSet()
+	var object rawjson.Writer
+	dialect.WriteParameters(&object, schema, notes)
+	mended := rawjson.Rewrite(object.Buf, func(edits *rawjson.Edits, top rawjson.Value) {
+		if lacksItems(top, edits); !top.Get("properties").IsSet() {
+			edits.Set(top, "properties", []byte("{}"))
+		}
+	})
+	if mended == nil {
+		mended = object.Buf
+	}
+	w.Raw(mended)
+}
+
+// lacksItems reports whether any array has none. Edits, unless nil, mends them all.
+func lacksItems(schema rawjson.Value, edits *rawjson.Edits) bool {
+	found := dialect.HasType(schema, "array") && !schema.Get("items").IsSet()
+	if found && edits != nil {
+		edits.Set(schema, "items", []byte("{}"))
+	}
+	for inner := range dialect.Subschemas(schema) {
+		found = lacksItems(inner, edits) || found
+	}
+	return found
 }
 
 // requiresAll reports whether a schema requires exactly the properties that it has.

@@ -2,6 +2,7 @@ package openai
 
 import (
 	"bytes"
+	"slices"
 
 	"github.com/sluicegw/sluice/libs/internal/rawjson"
 )
@@ -30,7 +31,7 @@ func (s *thinkSplitter) split(out *output, last bool) {
 		return
 	}
 	const space, maxLead = " \t\r\n", 64
-	rest := append(s.held, out.text.Decode()...)
+	rest := slices.Concat(s.held, out.text.Decode())
 	s.held, out.text = nil, nil
 	if s.state == beforeThink {
 		word := bytes.TrimLeft(rest, space)

@@ -80,6 +80,8 @@ func (d *requestDecoder) item(item rawjson.Value) {
 			text = append(append(text, ' '), name...)
 		}
 		d.result(item, []llm.Block{&llm.Text{Text: text}})
+	case kind.Is("web_search_call"): // it holds no results: what was found is in the answer
+		d.Warnings.Add("an earlier web_search_call was dropped: only the provider that ran it knows it")
 	default:
 		d.add(llm.Assistant, item, &llm.Unknown{What: fmt.Sprintf("an item of type %.80q", kind.Bytes())})
 	}

@@ -94,7 +94,8 @@ func (d *requestDecoder) reasoning(object rawjson.Value) {
 		switch string(key) {
 		case "effort":
 			dialect.DecodeReasoningEffort(&d.Checker, value, &d.Thinking)
-		case "summary", "generate_summary": // whatever reasoning the provider shows is passed on
+		case "summary", "generate_summary":
+			d.Thinking.Shown = d.Thinking.Shown.Or(llm.Maybe(true, value.IsSet() && !value.Is("none")))
 		default:
 			dialect.Drop(&d.Warnings, "reasoning."+string(key), value)
 		}

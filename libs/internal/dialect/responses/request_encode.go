@@ -88,7 +88,7 @@ func (e *requestEncoder) tool(tool *llm.Tool) {
 	if w.Key("parameters"); tool.Schema.Empty() {
 		w.Literal(`{"type":"object","properties":{}}`)
 	} else {
-		w.Raw(tool.Schema.Raw())
+		e.model.WriteParameters(w, tool.Schema, e.notes)
 	}
 	// Unlike the chat API, this one is strict unless it is told otherwise.
 	w.Key("strict").Bool(tool.Strict && !tool.Schema.Empty() && openai.Enforceable(tool.Schema, e.notes)).EndObject()

@@ -21,7 +21,8 @@ func TestDecodeItems(t *testing.T) {
 			""): "A: think(a\n\nb||), t, call(1|n__f|{}); U: result(1|r)",
 		body(`{"type":"custom_tool_call","call_id":"1","name":"patch","input":"a\nb"},`+
 			`{"type":"custom_tool_call_output","call_id":"1","output":[{"type":"input_text","text":"r"}]}`, ""): `A: call(1|patch|{"input":"a\nb"}); U: result(1|r)`,
-		body(`{"type":"web_search_call"}`, ""): `A: an item of type "web_search_call"`,
+		body(`{"type":"computer_call"}`, ""):                                      `A: an item of type "computer_call"`,
+		body(`{"type":"web_search_call"},{"role":"assistant","content":"t"}`, ""): "A: t",
 	} {
 		if got := conversation(decode(t, src)); got != want {
 			t.Errorf("\ngot  %q\nwant %q", got, want)
@@ -55,11 +56,11 @@ const codexTools = `"tools":[{"type":"custom","name":"patch","format":{"syntax":
 func TestDecodeTools(t *testing.T) {
 	found := `{"type":"tool_search_output","call_id":"1","tools":[{"type":"namespace","name":"n","tools":[{"type":"function","name":"f"},{"type":"function","name":"g"}]}]}`
 	request := decode(t, body(`{"type":"additional_tools","tools":[{"type":"function","name":"h"}]},`+found, codexTools))
-	var got string
+	var got strings.Builder
 	for _, tool := range request.Tools {
-		got += fmt.Sprintf("%s(%s) ", tool.Name, tool.Description)
+		fmt.Fprintf(&got, "%s(%s) ", tool.Name, tool.Description)
 	}
-	wantParts(t, got, "lark grammar:\nstart: X) n__f(", "n: about) tool_search() h() n__g() ")
+	wantParts(t, got.String(), "lark grammar:\nstart: X) n__f(", "n: about) tool_search() h() n__g() ")
 	wantParts(t, conversation(request), "n__f n__g")
 	wantParts(t, fmt.Sprint(request.Warnings), "grammar is not enforced", "web_search was dropped")
 
@@ -74,7 +75,7 @@ func TestDecodeTools(t *testing.T) {
 
 func TestDecodeWarnsOnlyOfWhatMatters(t *testing.T) {
 	quiet := decode(t, body(hi, `"store":false,"truncation":"disabled","include":["reasoning.encrypted_content"],"temperature":0,"reasoning":{"summary":"auto"}`))
-	if len(quiet.Warnings) > 0 || quiet.Temperature != llm.Some(0.0) || quiet.Thinking != (llm.Thinking{}) {
+	if len(quiet.Warnings) > 0 || quiet.Temperature != llm.Some(0.0) || quiet.Thinking != (llm.Thinking{Shown: llm.Some(true)}) {
 		t.Errorf("got %+v", quiet)
 	}
 	loud := decode(t, body(hi, `"store":true,"truncation":"auto","include":["x"],"max_tool_calls":1`))
