@@ -2,8 +2,6 @@ package openai
 
 import (
 	"cmp"
-	"regexp"
-	"strconv"
 	"strings"
 
 	"github.com/sluicegw/sluice/libs/internal/dialect"
@@ -32,9 +30,6 @@ type Model struct {
 	wantsReasoning bool
 }
 
-// Azure's deployments write versions with no dot, as in gpt-35, gpt-41 and gpt-4-1.
-var gptVersion = regexp.MustCompile(`^(?:chat)?gpt-(\d)(?:-(\d)(?:-|$)|\.?(\d{0,2}))`)
-
 // ModelOf judges a model by its name.
 func ModelOf(target dialect.Target) Model {
 	name := strings.TrimPrefix(strings.ToLower(target.Model), "ft:")
@@ -53,13 +48,29 @@ func ModelOf(target dialect.Target) Model {
 	return m
 }
 
+// gptVersion returns 401 for gpt-4.1, and for gpt-41 and gpt-4-1, which is how
+// Azure's deployments write it. It returns 0 for the name of another model.
+func gptVersion(name string) int {
+	name, ok := strings.CutPrefix(strings.TrimPrefix(name, "chat"), "gpt-")
+	digit := func(i int) bool { return i < len(name) && name[i]-'0' < 10 }
+	if !ok || !digit(0) {
+		return 0
+	}
+	major, minor, at := int(name[0]-'0'), 0, 1
+	if digit(2) && (name[1] == '.' || name[1] == '-' && (len(name) == 3 || name[3] == '-')) {
+		at++
+	}
+	for end := at + 2; at < end && digit(at); at++ {
+		minor = 10*minor + int(name[at]-'0')
+	}
+	return 100*major + minor
+}
+
 func (m *Model) readVersion(name string) {
-	match := gptVersion.FindStringSubmatch(name)
-	if match == nil {
+	version := gptVersion(name)
+	if version == 0 {
 		return
 	}
-	minor, _ := strconv.Atoi(match[2] + match[3])
-	version := int(match[1][0]-'0')*100 + minor
 	m.openAI = true
 	switch {
 	case version == 401:
