@@ -54,14 +54,18 @@ func WriteEarlierArguments(w *rawjson.Writer, call *llm.ToolCall, notes *Notes) 
 	}
 }
 
-// CheckTools refuses the tools that only another vendor knows, and warns of a
-// choice that has none to choose from.
+// CheckTools refuses the tools that only another vendor knows, and calls [CheckChoice].
 func CheckTools(request *llm.Request, notes *Notes) {
 	for i := range request.Tools {
 		if tool := &request.Tools[i]; tool.Builtin != "" {
 			notes.Refuse(tool.Origin, "the tool of type "+tool.Builtin)
 		}
 	}
+	CheckChoice(request, notes)
+}
+
+// CheckChoice warns of a choice that has no tools to choose from.
+func CheckChoice(request *llm.Request, notes *Notes) {
 	if len(request.Tools) == 0 && request.ToolChoice.Forced() {
 		notes.Add("tool_choice was dropped: the request has no tools")
 	}

@@ -91,7 +91,7 @@ func DecodeThinking(c *rawjson.Checker, object rawjson.Value, into *llm.Thinking
 		into.Enabled = llm.Some(!c.Need(object, "type", rawjson.Text).Is("disabled"))
 		into.Budget = llm.Maybe(c.Int(object.Get("budget_tokens")))
 		display := object.Get("display")
-		into.Shown = llm.Maybe(!display.Is("omitted"), display.IsSet())
+		into.Shown = display.IsSet() && !display.Is("omitted")
 	}
 }
 

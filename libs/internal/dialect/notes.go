@@ -7,6 +7,7 @@ import (
 	"encoding/hex"
 	"maps"
 	"slices"
+	"strconv"
 
 	"github.com/sluicegw/sluice/libs/internal/llm"
 	"github.com/sluicegw/sluice/libs/internal/rawjson"
@@ -80,6 +81,16 @@ func (n *Notes) ClampTokens(limit, ceiling int) int {
 	}
 	n.Addf("max_tokens was lowered from %d to %d, the most that this model writes", limit, ceiling)
 	return ceiling
+}
+
+// ClampLimit is [Notes.ClampTokens] for a limit in a body, and reports whether it edited that.
+func (n *Notes) ClampLimit(edits *rawjson.Edits, limit rawjson.Value, ceiling int) bool {
+	asked, _ := limit.Int()
+	if n.ClampTokens(asked, ceiling) == asked {
+		return false
+	}
+	edits.Replace(limit, strconv.AppendInt(nil, int64(ceiling), 10))
+	return true
 }
 
 // Plain reports whether s is made of letters, digits, '_' and '-', which is

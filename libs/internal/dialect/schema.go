@@ -26,14 +26,14 @@ func Subschemas(schema rawjson.Value) iter.Seq[rawjson.Value] {
 	return slices.Values(inner)
 }
 
-// HasType reports whether a schema names a type, alone or in a list.
-func HasType(schema rawjson.Value, name string) bool {
-	for kind := range schema.Get("type").Items() {
-		if kind.Is(name) {
+// Allows reports whether a schema's type, or its list of them, has the given one.
+func Allows(kind rawjson.Value, name string) bool {
+	for item := range kind.Items() {
+		if item.Is(name) {
 			return true
 		}
 	}
-	return schema.Get("type").Is(name)
+	return kind.Is(name)
 }
 
 // Definitions returns the schemas that root defines, and root itself, by their $ref.

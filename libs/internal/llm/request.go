@@ -149,7 +149,7 @@ type Thinking struct {
 	Effort  Effort
 	Budget  Opt[int] // in tokens
 	// Shown says whether the client asks to read a summary of it.
-	Shown Opt[bool]
+	Shown bool
 }
 
 // Effort is a level of reasoning. The zero value leaves it to the provider.

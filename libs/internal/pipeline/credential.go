@@ -38,7 +38,7 @@ func (j *job) takeCredentials(rules rawjson.Rules) error {
 		return err
 	}
 	var edits rawjson.Edits
-	edits.Remove(j.body, func(v rawjson.Value) bool { return v == object })
+	edits.Delete(j.body, object)
 	var err error
 	j.body, err = j.doc.Parse(bytes.Join(edits.Apply(j.body), nil), rules)
 	return err

@@ -78,6 +78,11 @@ func (e *Edits) Remove(container Value, drop func(Value) bool) (left int) {
 	return left
 }
 
+// Delete is [Edits.Remove] for one member or item.
+func (e *Edits) Delete(container, member Value) {
+	e.Remove(container, func(v Value) bool { return v == member })
+}
+
 // Apply returns the edited document of v in pieces, most of which share the
 // original's memory. An edit inside a part that another edit covers is void.
 func (e *Edits) Apply(v Value) [][]byte {

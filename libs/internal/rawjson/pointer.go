@@ -24,7 +24,7 @@ func (e *Edits) Point(v Value, path []string, text []byte) bool {
 		return e.Point(child, rest, text)
 	case text == nil:
 		if len(rest) == 0 {
-			e.Remove(v, func(member Value) bool { return member == child })
+			e.Delete(v, child)
 		}
 	case child.Kind() != 0:
 		e.Replace(child, nest(rest, text))

@@ -33,12 +33,9 @@ func (d Dialect) Forward(body rawjson.Value, head dialect.Head, target dialect.T
 }
 
 func clampTokens(edits *rawjson.Edits, body rawjson.Value, ceiling int, notes *dialect.Notes) {
-	limit := body.Get("max_tokens")
-	asked, _ := limit.Int()
-	if notes.ClampTokens(asked, ceiling) == asked {
+	if !notes.ClampLimit(edits, body.Get("max_tokens"), ceiling) {
 		return
 	}
-	edits.Replace(limit, strconv.AppendInt(nil, int64(ceiling), 10))
 	budget := body.Get("thinking").Get("budget_tokens")
 	if tokens, _ := budget.Int(); tokens >= ceiling {
 		edits.Replace(budget, strconv.AppendInt(nil, int64(claude.FitBudget(tokens, ceiling, notes)), 10))

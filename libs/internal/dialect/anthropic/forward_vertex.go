@@ -31,7 +31,7 @@ func fitVertex(edits *rawjson.Edits, body rawjson.Value, target dialect.Target, 
 
 	system := body.Get("system")
 	if first := system.First(); first != lastItem(system) && dialect.WithoutBillingLine(first.Get("text").Escaped()).Blank() {
-		edits.Remove(system, func(block rawjson.Value) bool { return block == first })
+		edits.Delete(system, first)
 	}
 	for _, list := range [...]rawjson.Value{body.Get("tools"), system, body.Get("messages")} {
 		dropScopes(edits, list)
@@ -50,7 +50,7 @@ func dropScopes(edits *rawjson.Edits, list rawjson.Value) {
 	for item := range list.Items() {
 		control := item.Get("cache_control")
 		if scope := control.Get("scope"); scope.Kind() != 0 {
-			edits.Remove(control, func(member rawjson.Value) bool { return member == scope })
+			edits.Delete(control, scope)
 		}
 		dropScopes(edits, item.Get("content"))
 	}

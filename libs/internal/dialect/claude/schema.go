@@ -77,7 +77,7 @@ func (s *survey) fits(schema rawjson.Value) bool {
 	}
 	s.open[schema] = true
 	properties, others := schema.Get("properties"), schema.Get("additionalProperties")
-	if others.Kind() == rawjson.Object || dialect.HasType(schema, "object") && !properties.IsSet() && string(others.Raw()) != "false" {
+	if others.Kind() == rawjson.Object || dialect.Allows(schema.Get("type"), "object") && !properties.IsSet() && string(others.Raw()) != "false" {
 		return false
 	}
 	for _, property := range properties.Members() {

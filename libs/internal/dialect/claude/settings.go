@@ -48,7 +48,7 @@ func (m Model) Fit(request *llm.Request, turns []dialect.Turn, notes *dialect.No
 	case !asked.Enabled.Value:
 		notes.Lacks("effort", asked.Effort != 0)
 	}
-	if m.onlyAdaptive() && request.Thinking.Shown.Value { // these show none unasked
+	if m.onlyAdaptive() && request.Thinking.Shown { // these show none unasked
 		if s.thinking == "" && m.thinksUnasked() && !request.Thinking.Enabled.Set {
 			s.thinking = "adaptive"
 		}

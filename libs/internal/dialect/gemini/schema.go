@@ -58,9 +58,9 @@ func (s *schemaWriter) schema(schema rawjson.Value, object bool) {
 		s.w.Literal(`"type":"string"`)
 	}
 	for _, m := range members {
-		s.member(m, members, object || allows(kind, "object"))
+		s.member(m, members, object || dialect.Allows(kind, "object"))
 	}
-	if allows(kind, "array") && !get(members, "items").IsSet() {
+	if dialect.Allows(kind, "array") && !get(members, "items").IsSet() {
 		s.w.Literal(`"items":{}`)
 	}
 	s.w.EndObject()
@@ -202,14 +202,4 @@ func get(members []member, key string) rawjson.Value {
 		}
 	}
 	return rawjson.Value{}
-}
-
-// allows reports whether a type, or a list of them, has the given one.
-func allows(kind rawjson.Value, name string) bool {
-	for item := range kind.Items() {
-		if item.Is(name) {
-			return true
-		}
-	}
-	return kind.Is(name)
 }

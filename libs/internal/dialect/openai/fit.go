@@ -5,7 +5,6 @@ import (
 	"crypto/sha256"
 	"encoding/base32"
 	"slices"
-	"strconv"
 
 	"github.com/sluicegw/sluice/libs/internal/dialect"
 	"github.com/sluicegw/sluice/libs/internal/rawjson"
@@ -31,14 +30,11 @@ const (
 func (f *fitting) limit() {
 	older, newer := f.body.Get(oldLimit), f.body.Get(newLimit)
 	limit := newer.Or(older)
-	asked, ok := limit.Int()
-	if !ok {
+	if _, ok := limit.Int(); !ok {
 		return
 	}
 	model := ModelOf(f.target)
-	if sent := f.notes.ClampTokens(asked, model.MaxOutput); sent != asked {
-		f.edits.Replace(limit, strconv.AppendInt(nil, int64(sent), 10))
-	}
+	f.notes.ClampLimit(f.edits, limit, model.MaxOutput)
 	switch {
 	case older.Kind() != 0 && newer.Kind() != 0: // fields keeps one, if the vendor minds
 	case limit == older && (f.LimitField == newLimit || f.LimitField == "" && model.reasons):

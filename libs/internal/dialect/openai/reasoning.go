@@ -104,8 +104,7 @@ func (s *sealer) note(details rawjson.Value) {
 		}
 		var edits rawjson.Edits
 		detail, _ = rawjson.Parse(detail.Raw(), rawjson.Lenient)
-		text := detail.Get("text")
-		edits.Remove(detail, func(v rawjson.Value) bool { return v == text })
+		edits.Delete(detail, detail.Get("text"))
 		s.details.Raw(bytes.Join(edits.Apply(detail), nil))
 	}
 }

@@ -106,10 +106,7 @@ var ToolModes = [...]string{llm.ToolAuto: "auto", llm.ToolNone: "none", llm.Tool
 
 func (e *requestEncoder) tools() {
 	w, r := e.w, e.request
-	if len(r.Tools) == 0 {
-		if r.ToolChoice.Forced() {
-			e.notes.Add("tool_choice was dropped: the request has no tools")
-		}
+	if dialect.CheckChoice(r, e.notes); len(r.Tools) == 0 {
 		return
 	}
 	w.Key("tools").Array()

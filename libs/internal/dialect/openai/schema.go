@@ -44,7 +44,7 @@ func closed(schema rawjson.Value) bool {
 }
 
 func isObjectSchema(schema rawjson.Value) bool {
-	return dialect.HasType(schema, "object") || schema.Get("properties").IsSet()
+	return dialect.Allows(schema.Get("type"), "object") || schema.Get("properties").IsSet()
 }
 
 // WriteParameters writes a tool's schema. OpenAI refuses some that are valid: the
@@ -69,7 +69,7 @@ func (m Model) WriteParameters(w *rawjson.Writer, schema rawjson.Value, notes *d
 
 // lacksItems reports whether any array has none. Edits, unless nil, mends them all.
 func lacksItems(schema rawjson.Value, edits *rawjson.Edits) bool {
-	found := dialect.HasType(schema, "array") && !schema.Get("items").IsSet()
+	found := dialect.Allows(schema.Get("type"), "array") && !schema.Get("items").IsSet()
 	if found && edits != nil {
 		edits.Set(schema, "items", []byte("{}"))
 	}

@@ -2,7 +2,6 @@ package responses
 
 import (
 	"bytes"
-	"strconv"
 
 	"github.com/sluicegw/sluice/libs/internal/dialect"
 	"github.com/sluicegw/sluice/libs/internal/dialect/openai"
@@ -89,11 +88,8 @@ func (Dialect) Forward(body rawjson.Value, head dialect.Head, target dialect.Tar
 	if target.Previous != head.Previous {
 		edits.Replace(body.Get("previous_response_id"), rawjson.Quote(target.Previous))
 	}
-	limit := body.Get("max_output_tokens")
-	if asked, ok := limit.Int(); ok {
-		if sent := notes.ClampTokens(asked, openai.ModelOf(target).MaxOutput); sent != asked {
-			edits.Replace(limit, strconv.AppendInt(nil, int64(sent), 10))
-		}
+	if limit := body.Get("max_output_tokens"); limit.IsSet() {
+		notes.ClampLimit(&edits, limit, openai.ModelOf(target).MaxOutput)
 	}
 	if head.Carriers {
 		edits.Remove(body.Get("input"), func(item rawjson.Value) bool { return !restore(&edits, item, target, notes) })
@@ -117,7 +113,7 @@ func restore(edits *rawjson.Edits, item rawjson.Value, target dialect.Target, no
 		return true
 	}
 	if invented {
-		edits.Remove(item, func(v rawjson.Value) bool { return v == id })
+		edits.Delete(item, id)
 	}
 	if callID := item.Get("call_id"); unfit(callID.Escaped()) {
 		own, _, _ := dialect.CutCarrier(callID.Escaped())

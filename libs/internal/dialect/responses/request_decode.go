@@ -95,7 +95,7 @@ func (d *requestDecoder) reasoning(object rawjson.Value) {
 		case "effort":
 			dialect.DecodeReasoningEffort(&d.Checker, value, &d.Thinking)
 		case "summary", "generate_summary":
-			d.Thinking.Shown = d.Thinking.Shown.Or(llm.Maybe(true, value.IsSet() && !value.Is("none")))
+			d.Thinking.Shown = d.Thinking.Shown || value.IsSet() && !value.Is("none")
 		default:
 			dialect.Drop(&d.Warnings, "reasoning."+string(key), value)
 		}

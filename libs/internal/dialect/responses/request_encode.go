@@ -56,10 +56,7 @@ func (e *requestEncoder) toolName(name rawjson.String) rawjson.String {
 
 func (e *requestEncoder) tools() {
 	w, r := e.w, e.request
-	if len(r.Tools) == 0 {
-		if r.ToolChoice.Forced() {
-			e.notes.Add("tool_choice was dropped: the request has no tools")
-		}
+	if dialect.CheckChoice(r, e.notes); len(r.Tools) == 0 {
 		return
 	}
 	w.Key("tools").Array()

@@ -75,7 +75,7 @@ func TestDecodeTools(t *testing.T) {
 
 func TestDecodeWarnsOnlyOfWhatMatters(t *testing.T) {
 	quiet := decode(t, body(hi, `"store":false,"truncation":"disabled","include":["reasoning.encrypted_content"],"temperature":0,"reasoning":{"summary":"auto"}`))
-	if len(quiet.Warnings) > 0 || quiet.Temperature != llm.Some(0.0) || quiet.Thinking != (llm.Thinking{Shown: llm.Some(true)}) {
+	if len(quiet.Warnings) > 0 || quiet.Temperature != llm.Some(0.0) || quiet.Thinking != (llm.Thinking{Shown: true}) {
 		t.Errorf("got %+v", quiet)
 	}
 	loud := decode(t, body(hi, `"store":true,"truncation":"auto","include":["x"],"max_tool_calls":1`))
